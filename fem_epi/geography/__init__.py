@@ -1,0 +1,1 @@
+"""Outlines, meshes and people, as users download them. Arrays in, arrays out: nothing here needs DOLFINx."""

@@ -1,0 +1,1 @@
+"""The operators in space: Laplacian, contact, diffusion and migration."""
