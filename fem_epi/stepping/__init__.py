@@ -1,0 +1,1 @@
+"""The methods in time. PETSc's TS takes every step."""

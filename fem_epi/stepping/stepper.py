@@ -1,0 +1,65 @@
+"""The TS that carries a state through time."""
+
+import math
+from typing import Any
+
+from fem_epi.arrays import Floats
+from fem_epi.backend import PETSc
+from fem_epi.errors import SolverError
+from fem_epi.stepping.schedule import Schedule
+from fem_epi.stepping.scheme import Scheme
+
+
+class Stepper:
+    """Each call of `advance` is one TSStep. The TS's solution vector shares its memory with `state`."""
+
+    def __init__(self, scheme: Scheme, schedule: Schedule, state: Floats, t: float = 0.0, steps: int = 0) -> None:
+        system, space = scheme.system, scheme.system.space
+        self.scheme, self.state, self.t, self._schedule = scheme, state, t, schedule
+
+        def rhs(_ts: Any, t: float, u: Any, f: Any) -> None:
+            # petsc4py's read-only view would make Numba compile everything a second time.
+            values = u.array_r.reshape(state.shape)
+            self._stage_values[:] = values
+            system.rhs(t, self._stage_values, f.array.reshape(state.shape))
+
+        self._stage_values = state.copy() if schedule.step else state
+        self._solution = space.keep(PETSc.Vec().createWithArray(state.reshape(-1), comm=space.comm))
+        self._ts = ts = space.keep(PETSc.TS().create(space.comm))
+        ts.setRHSFunction(rhs)
+        ts.setSolution(self._solution)
+        ts.setExactFinalTime(PETSc.TS.ExactFinalTime.STEPOVER)
+        scheme.configure(ts)
+        ts.setFromOptions()
+        ts.setTime(t)
+        ts.setStepNumber(steps)
+
+    @property
+    def steps(self) -> int:
+        """How many steps have been taken."""
+        return int(self._ts.getStepNumber())
+
+    @property
+    def last_step(self) -> float:
+        """The length of the last step."""
+        return float(self._ts.getTimeStep())
+
+    def advance(self) -> None:
+        """Take one step."""
+        ts, fixed, target = self._ts, self._schedule.step, self._schedule.target(self.t)
+        self.scheme.system.timeline.enter(self.t)
+        ts.setMaxTime(target)
+        if fixed:
+            # The very same number each time lets an implicit method keep its factors.
+            ts.setTimeStep(fixed if math.isclose(target - self.t, fixed, rel_tol=1e-9) else target - self.t)
+        try:
+            ts.step()
+        except PETSc.Error as error:
+            cause = error.__cause__ or error
+            if not isinstance(cause, SolverError | PETSc.Error):
+                raise cause from None
+            advice = " Try a shorter time.step." if fixed else ""
+            raise SolverError(f"the step from t = {self.t:.6g} failed: {cause}.{advice}") from None
+        self.t = target if math.isclose(ts.getTime(), target, rel_tol=1e-9 if fixed else 0) else ts.getTime()
+        ts.setTime(self.t)
+        ts.monitor(self.steps, self.t, self._solution)
