@@ -45,7 +45,7 @@ def reduced(comm: MPI.Comm, values: ArrayLike, operation: MPI.Op = MPI.SUM) -> F
 
 def largest(comm: MPI.Comm, values: ArrayLike) -> float:
     """The greatest value on any rank. A rank may have none."""
-    return float(reduced(comm, np.max(values, initial=-np.inf), MPI.MAX))
+    return float(reduced(comm, np.asarray(values, dtype=np.float64).max(initial=-np.inf), MPI.MAX))
 
 
 def smallest(comm: MPI.Comm, values: ArrayLike) -> float:

@@ -17,9 +17,9 @@ _AREA_GOAL = 5e-4
 _AREA_LIMIT = 4e-3
 
 
-def merge(features: Shapes) -> shapely.MultiPolygon:
-    """All the features as one piece of land."""
-    return polygons(shapely.union_all(features))
+def merge(features: Shapes, tiled: bool = False) -> shapely.MultiPolygon:
+    """All the features as one piece of land. It is much faster if they are known to be `tiled` exactly."""
+    return _valid(shapely.coverage_union_all(features)) if tiled else polygons(shapely.union_all(features))
 
 
 def smooth(land: shapely.MultiPolygon, edge: float) -> shapely.MultiPolygon:

@@ -154,7 +154,9 @@ def _crs(path: Path, declared: str | None, given: str | int | None, points: NDAr
     if declared and ((crs := CRS.from_user_input(declared)).is_geographic or crs.is_projected):
         return crs
     if np.any(np.abs(points) > [360, 90]):
-        raise InputError(f"domain.crs is missing: {path.name} does not say its coordinate system, and is not in degrees")
+        raise InputError(
+            f"domain.crs is missing: {path.name} does not say its coordinate system, and is not in degrees"
+        )
     log.info(f"{path.name} does not say its coordinate system; it was read as longitude and latitude")
     return CRS(LONLAT)
 

@@ -42,7 +42,7 @@ class Extremes:
 
     def euler(self, movements: Iterable[Movement] | None = None) -> Bound:
         """1 / the largest possible loss per head, with only these movements if they are given."""
-        system, moving = self.system, self._movement_losses(self.system.movements if movements is None else movements)
+        system, moving = (self.system, self._movement_losses(self.system.movements if movements is None else movements))
         susceptible = {flow.source for flow in system.infections}
         bounds = []
         for k, name in enumerate(system.layout.compartments):
@@ -53,7 +53,9 @@ class Extremes:
                 # The papers' first condition, which keeps ϑI + φΔI nonnegative.
                 causes["the Taylor term"] = self._taylor_weight * system.contact.stiffness
             chief = max(causes, key=lambda cause: self._greatest(causes[cause]))
-            bounds.append(Bound.of_rate(self._greatest(sum(causes.values())), f"the loss from {name}, chiefly by {chief}"))
+            bounds.append(
+                Bound.of_rate(self._greatest(sum(causes.values())), f"the loss from {name}, chiefly by {chief}")
+            )
         return min(bounds)
 
     def stiffness(self, movements: Iterable[Movement]) -> float:
@@ -81,7 +83,9 @@ class Extremes:
     def flows_alone(self, compartments: Iterable[int]) -> Bound:
         """1 / the largest loss from these compartments by flows other than infection."""
         names = self.system.layout.compartments
-        return min(Bound.of_rate(self._greatest(self._rate_losses[k]), f"the loss from {names[k]}") for k in compartments)
+        return min(
+            Bound.of_rate(self._greatest(self._rate_losses[k]), f"the loss from {names[k]}") for k in compartments
+        )
 
     def growth(self, births: bool) -> Bound:
         """An implicit step must be well short of the time in which people multiply, or it is singular."""
@@ -170,7 +174,9 @@ class Extremes:
     @cached_property
     def _least_deaths(self) -> Coefficient:
         deaths = [flow for flow in self.system.flows if flow.target is None and flow.rate and flow.rate.steady]
-        return reduce(np.minimum, (sum(_peak(f) for f in deaths if f.source == k) for k in range(self.system.compartments)))
+        return reduce(
+            np.minimum, (sum(_peak(f) for f in deaths if f.source == k) for k in range(self.system.compartments))
+        )
 
     @cached_property
     def _creation(self) -> float:

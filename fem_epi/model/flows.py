@@ -77,7 +77,9 @@ def make_flows(scenario: Scenario, model: Compartments, fields: Fields) -> tuple
         source, target = index.get(written.from_ or ""), index.get(written.to or "")
         flow = Flow(source, target, EVERYONE if source is None else source, tally=tallies.get(written.name or ""))
         if written.infected_by:
-            weights = [(index[name], fields.field(f"{key}.infected_by.{name}", w)) for name, w in written.infected_by.items()]
+            weights = [
+                (index[name], fields.field(f"{key}.infected_by.{name}", w)) for name, w in written.infected_by.items()
+            ]
             flows.append(replace(flow, infected_by=tuple(weights), tally=flow.tally or len(index) + len(named)))
         else:
             flows.append(replace(flow, rate=fields.field(f"{key}.rate", written.rate)))
@@ -97,6 +99,8 @@ def _external_flows(scenario: Scenario, index: dict[str, int], fields: Fields) -
         # ∮ g v ds, lumped like the mass.
         edge = space.boundary_mass / space.mass
         yield from (Flow(row, None, row, rate, scale=edge) for row, rate in rates("boundary.outflow", boundary.outflow))
-        yield from (Flow(None, row, NOBODY, rate, scale=edge) for row, rate in rates("boundary.inflow", boundary.inflow))
+        yield from (
+            Flow(None, row, NOBODY, rate, scale=edge) for row, rate in rates("boundary.inflow", boundary.inflow)
+        )
     inside = space.inhabited * 1.0 if space.hostile else None
     yield from (Flow(None, row, NOBODY, rate, scale=inside) for row, rate in rates("source", scenario.source, True))

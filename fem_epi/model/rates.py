@@ -12,8 +12,16 @@ from fem_epi.operators.contact import Contact
 class Rates:
     """Flow f has the rate `factors[f]`, times row `rows[f]` of `table` unless that is −1."""
 
-    def __init__(self, flows: Sequence[Flow], contact: Contact, frequency: bool, compartments: int, size: int, population: Floats | None) -> None:
-        self._flows, self._contact, self._frequency, self._compartments = flows, contact, frequency, compartments
+    def __init__(
+        self,
+        flows: Sequence[Flow],
+        contact: Contact,
+        frequency: bool,
+        compartments: int,
+        size: int,
+        population: Floats | None,
+    ) -> None:
+        self._flows, self._contact, self._frequency, self._compartments = (flows, contact, frequency, compartments)
         infectious = sorted({compartment for flow in flows for compartment, _ in flow.infected_by})
         # The first rows hold each infectious compartment's contact. Memory that is never written costs nothing.
         self._exposures = {compartment: row for row, compartment in enumerate(infectious)}

@@ -62,13 +62,17 @@ class System:
     @cached_property
     def rates(self) -> Rates:
         """The flows' rates, as of the last evaluation."""
-        return Rates(self.flows, self.contact, self.frequency, self.compartments, self.space.size, self.fixed_population)
+        return Rates(
+            self.flows, self.contact, self.frequency, self.compartments, self.space.size, self.fixed_population
+        )
 
     def rhs(self, t: float, state: Floats, out: Floats | None = None) -> Floats:
         """f(t, u)"""
         return self.stage(t, state, 1.0, np.empty_like(state) if out is None else out, carry=0.0)
 
-    def stage(self, t: float, state: Floats, step: float, out: Floats, *others: tuple[float, Floats], carry: float = 1.0) -> Floats:
+    def stage(
+        self, t: float, state: Floats, step: float, out: Floats, *others: tuple[float, Floats], carry: float = 1.0
+    ) -> Floats:
         """out = carry·u + step·f(t, u) + Σ weight·other, for up to two `others`."""
         rates, (moved, moves) = self.rates, self._moved
         rates.update(t, state)
@@ -99,7 +103,9 @@ class System:
 
     def linear_and_infections(self) -> tuple["System", "System"]:
         """The system as the sum of all that is linear, and the rest."""
-        linear = replace(self, flows=tuple(f for f in self.flows if f.rate), customs=tuple(c for c in self.customs if c.linear))
+        linear = replace(
+            self, flows=tuple(f for f in self.flows if f.rate), customs=tuple(c for c in self.customs if c.linear)
+        )
         rest = tuple(custom for custom in self.customs if not custom.linear)
         return linear, replace(self, flows=tuple(self.infections), movements=(), customs=rest)
 

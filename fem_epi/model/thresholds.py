@@ -113,7 +113,9 @@ class NextGeneration:
     def _infections(self, t: float, state: Floats) -> list[tuple[int, int, Coefficient]]:
         """F's entries: row, column and value."""
         system, entries = self._system, []
-        uninfected = np.delete(state[: system.compartments], system.infected, axis=0).sum(axis=0) if system.frequency else 1.0
+        uninfected = (
+            np.delete(state[: system.compartments], system.infected, axis=0).sum(axis=0) if system.frequency else 1.0
+        )
         for flow in system.infections:
             exposed = ratio(state[flow.driver], uninfected) if system.frequency else state[flow.driver] * self._reach
             for compartment, weight in flow.infected_by if flow.target in self._index else ():

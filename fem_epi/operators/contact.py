@@ -116,7 +116,9 @@ class Nonlocal(Contact):
         if len(self._integrals) == 1:
             self._integrals[0].apply(density, out)
         else:
-            out[:] = sum(share * part.apply(density) for share, part in zip(self._shares(t), self._integrals, strict=True))
+            out[:] = sum(
+                share * part.apply(density) for share, part in zip(self._shares(t), self._integrals, strict=True)
+            )
         if self.quadratic or len(self._integrals) > 1:
             # These have some negative weights. It is the pressure that is limited, never a density.
             np.clip(out, 0, self.cap, out=out)
@@ -147,7 +149,9 @@ class Nonlocal(Contact):
         length = np.sqrt(largest(self._space.comm, sum(component**2 for component in wind)))
         if length > 1 + 1e-12:
             sources = [component.formula.source for component in self.wind]
-            raise bad_value("transmission.wind", sources, f"its length is {length:.4g} at t = {t:g}, and may be at most 1")
+            raise bad_value(
+                "transmission.wind", sources, f"its length is {length:.4g} at t = {t:g}, and may be at most 1"
+            )
 
 
 def make_contact(fields: Fields, settings: Transmission, max_entries: int) -> Contact:

@@ -56,7 +56,7 @@ def by_quadrature(space: Space, kernel: Kernel, rule: Rule, quadratic: bool, max
     if (entries := per_node * space.total_nodes) > max_entries:
         raise InputError(
             f"the matrix of {kernel.formula.key} would have up to {entries:,.0f} entries, more than "
-            f"limits.matrix_entries = {max_entries:,}. Use fewer points, a coarser mesh, or quadrature = \"auto\"."
+            f'limits.matrix_entries = {max_entries:,}. Use fewer points, a coarser mesh, or quadrature = "auto".'
         )
     cells, numbers = patch(space, kernel.radius + (rings + 1) * space.longest_edge * quadratic)
     sampler, offsets = Sampler(cells), rule.offsets
@@ -66,12 +66,16 @@ def by_quadrature(space: Space, kernel: Kernel, rule: Rule, quadratic: bool, max
         uniform = kernel.weights(rule) if kernel.uniform else None
         for start in range(0, space.size, stride := max(_POINTS_AT_A_TIME // len(offsets), 1)):
             nodes = slice(start, start + stride)
-            weights = kernel.weights(rule, space.variables(kernel.formula.variables, nodes)) if uniform is None else uniform
+            weights = (
+                kernel.weights(rule, space.variables(kernel.formula.variables, nodes)) if uniform is None else uniform
+            )
             linear, *corrections = sampler.rows(space.points[nodes], offsets, weights, quadratic)
             blocks.append(sum((part @ slope for part, slope in zip(corrections, slopes, strict=False)), linear))
     rows = vstack(blocks, format="csr")
     del blocks
-    rows = csr_array((rows.data, numbers.astype(rows.indices.dtype)[rows.indices], rows.indptr), (space.size, space.total_nodes))
+    rows = csr_array(
+        (rows.data, numbers.astype(rows.indices.dtype)[rows.indices], rows.indptr), (space.size, space.total_nodes)
+    )
     return Direct(space, petsc_matrix(space, rows), f"direct matrix on {len(rule.r)} points")
 
 

@@ -45,7 +45,9 @@ class Factored:
         """P·G·R·u"""
         out = np.empty(len(values)) if out is None else out
         _spread(values, self._mass, self._box, self._fractions, self._corners, self._sums, self._grid)
-        _interpolate(self._product(self._grid, transpose=transpose), self._box, self._fractions, self._corners, self._sums, out)
+        _interpolate(
+            self._product(self._grid, transpose=transpose), self._box, self._fractions, self._corners, self._sums, out
+        )
         return out
 
     def adjoint(self, values: Floats) -> Floats:
@@ -78,7 +80,13 @@ def _stencil_rows(space: Space, keys: Indices, width: int, offsets: Indices, wei
 
 @compiled
 def _spread(
-    values: Floats, mass: Floats, box: Indices, fractions: NDArray[np.float32], corners: Indices, sums: Floats, grid: Floats
+    values: Floats,
+    mass: Floats,
+    box: Indices,
+    fractions: NDArray[np.float32],
+    corners: Indices,
+    sums: Floats,
+    grid: Floats,
 ) -> None:
     sums.fill(0.0)
     for node in range(len(values)):

@@ -80,7 +80,9 @@ class Laplacian:
         wrong = np.count_nonzero((entries > noise) & (rows != columns))
         self.wrong_signs, self.edges = (int(n) // 2 for n in reduced(space.comm, [wrong, len(rows) - space.size]))
         kept = (entries < -noise) & space.inhabited[rows]
-        rates = csr_array((-entries[kept] / space.mass[rows[kept]], (rows[kept], columns[kept])), (space.size, len(self.numbers)))
+        rates = csr_array(
+            (-entries[kept] / space.mass[rows[kept]], (rows[kept], columns[kept])), (space.size, len(self.numbers))
+        )
         self._starts, self._neighbours = rates.indptr.astype(np.uint32), rates.indices.astype(np.uint32)
         self._rates = rates.data
         #: The rate per head at which people leave each node, and the part of it lost over a hostile boundary.

@@ -11,7 +11,7 @@ from fem_epi.operators.direct import Direct, by_nodal_sum
 from fem_epi.operators.factored import Factored
 from fem_epi.operators.integrals import automatic_integral
 from fem_epi.operators.kernels import Kernel, make_kernel
-from fem_epi.operators.movement import Mover, Movement
+from fem_epi.operators.movement import Movement, Mover
 from fem_epi.operators.quadrature import Rule
 from fem_epi.operators.stencil import stencil
 from fem_epi.parallel import collective, largest
@@ -31,7 +31,9 @@ class Migration(Movement):
 
     def __init__(self, fields: Fields, settings: sections.Migration, names: tuple[str, ...], max_entries: int) -> None:
         space, key = fields.space, "movement.migration"
-        self.compartments = tuple(sorted(set(map(names.index, names if settings.compartments is None else settings.compartments))))
+        self.compartments = tuple(
+            sorted(set(map(names.index, names if settings.compartments is None else settings.compartments)))
+        )
         self.strength = fields.field(f"{key}.rate", settings.rate, uniform=True)
         self.bounded = settings.radius is not None
         diameter = float(np.linalg.norm(np.ptp(space.bounds, axis=0)))

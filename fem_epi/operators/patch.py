@@ -15,7 +15,9 @@ def within_reach(comm: MPI.Comm, mine: Floats, candidates: Floats, reach: Any) -
     box = mine.min(axis=0, initial=np.inf) - reach, mine.max(axis=0, initial=-np.inf) + reach
     low, high = candidates.min(axis=0, initial=np.inf), candidates.max(axis=0, initial=-np.inf)
     return [
-        ((lower <= candidates) & (candidates <= upper)).all(axis=1) if (lower <= high).all() and (low <= upper).all() else None
+        ((lower <= candidates) & (candidates <= upper)).all(axis=1)
+        if (lower <= high).all() and (low <= upper).all()
+        else None
         for lower, upper in comm.allgather(box)
     ]
 

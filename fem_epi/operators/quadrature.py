@@ -58,7 +58,9 @@ def _rings(dimension: int, r: Floats, dr: Floats, angles: int) -> Rule:
 
 
 def _product(r: Floats, r_dr: Floats, turns: Floats, shares: Floats) -> Rule:
-    return Rule(2, np.repeat(r, len(turns)), 2 * np.pi * np.tile(turns, len(r)), 2 * np.pi * np.outer(r_dr, shares).ravel())
+    return Rule(
+        2, np.repeat(r, len(turns)), 2 * np.pi * np.tile(turns, len(r)), 2 * np.pi * np.outer(r_dr, shares).ravel()
+    )
 
 
 def _gauss(count: int) -> tuple[Floats, Floats]:

@@ -28,5 +28,8 @@ def gradient_matrices(cells: Cells) -> list[csr_array]:
     normal += np.diag([0.0] * dimension + [1e-10] * (len(basis) - dimension))
     inverse = np.linalg.inv(normal)
 
-    slopes = [csr_array(((inverse[centre, axis].T * weighted).sum(axis=0) / scale, (centre, other)), (count, count)) for axis in range(dimension)]
+    slopes = [
+        csr_array(((inverse[centre, axis].T * weighted).sum(axis=0) / scale, (centre, other)), (count, count))
+        for axis in range(dimension)
+    ]
     return [csr_array(slope - diags_array(slope.sum(axis=1))) for slope in slopes]

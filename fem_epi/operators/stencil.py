@@ -17,7 +17,9 @@ def stencil(kernel: Kernel, spacing: float, narrowed: bool) -> tuple[Indices, Fl
     the whole operator has the kernel's integral, drift and second moment.
     """
     steps = ceil(kernel.radius / spacing)
-    rule = composite_rule(kernel.radius, kernel.dimension, panels=max(4 * steps, 60), order=2, angles=max(24 * steps, 192))
+    rule = composite_rule(
+        kernel.radius, kernel.dimension, panels=max(4 * steps, 60), order=2, angles=max(24 * steps, 192)
+    )
     weights, z = kernel.weights(rule), rule.offsets / spacing
     weights *= kernel.moments[0] / weights.sum()
     z, weights = z[weights > 0], weights[weights > 0]

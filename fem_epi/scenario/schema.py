@@ -88,7 +88,9 @@ def parameters_of(scenario: Scenario) -> Parameters:
             if isinstance(flow.rate, str) and flow.rate not in definitions:
                 unknown = sorted(set(scenario.parameters) - set(model.defaults))
                 given = f" (the scenario defines {', '.join(unknown)})" if unknown else ""
-                raise InputError(f"parameters.{flow.rate} is missing: the {scenario.model.preset} preset needs it{given}")
+                raise InputError(
+                    f"parameters.{flow.rate} is missing: the {scenario.model.preset} preset needs it{given}"
+                )
     return Parameters(definitions, scenario.limits.expression_depth)
 
 

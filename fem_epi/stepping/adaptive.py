@@ -124,7 +124,10 @@ class Adaptive(Scheme):
     def _certainly_safe(self, t: float, state: Floats) -> float:
         """A step so far below the SSP bound that, if it breaks a property, the model itself does."""
         self.system.rates.update(t, state)
-        return min(self._explicit_limit, SSP_COEFFICIENT / max(self.system.loss_rate(), 1e-300), self.system.timeline.end) / 200
+        return (
+            min(self._explicit_limit, SSP_COEFFICIENT / max(self.system.loss_rate(), 1e-300), self.system.timeline.end)
+            / 200
+        )
 
     @cached_property
     def _imex(self) -> Pair:

@@ -47,7 +47,9 @@ class Factorisation:
         """B⁻¹b by GMRES, for a matrix B known only by its `product`, with A as the preconditioner."""
         if self._krylov is None:
             self._shell = _Shell()
-            matrix = self._space.keep(PETSc.Mat().createPython((self._sizes, self._sizes), self._shell, self._space.comm))
+            matrix = self._space.keep(
+                PETSc.Mat().createPython((self._sizes, self._sizes), self._shell, self._space.comm)
+            )
             self._krylov = _Solver(self._space, self._sizes)
             self._krylov.ksp.setOperators(matrix)
             self._krylov.ksp.getPC().setType(PETSc.PC.Type.NONE)

@@ -21,7 +21,9 @@ class LinearSolver:
     def prepare(self, step: float, operator: Linear) -> None:
         """Factorise for this τ and L."""
         near = [term for term in operator.terms if term.operator is None or isinstance(term.operator, Laplacian)]
-        far = [term for term in operator.terms if term.operator is not None and not isinstance(term.operator, Laplacian)]
+        far = [
+            term for term in operator.terms if term.operator is not None and not isinstance(term.operator, Laplacian)
+        ]
         self._step, self._whole, self._near = step, operator, Linear(near)
         self._far = Linear(far, operator.remainder) if far or operator.remainder else None
         self._coupled = any(term.operator for term in near)
@@ -85,7 +87,11 @@ class LinearSolver:
                 right = term.operator.extend(term.right + np.zeros(space.size))
                 values = -self._step * np.broadcast_to(term.left, space.size)[rows] * values * right[columns]
                 for row, sign in effects:
-                    yield (space.first_node + rows) * count + row, term.operator.numbers[columns] * count + term.column, sign * values
+                    yield (
+                        (space.first_node + rows) * count + row,
+                        term.operator.numbers[columns] * count + term.column,
+                        sign * values,
+                    )
             else:
                 for row, sign in effects:
                     blocks[:, row, term.column] -= self._step * sign * term.left * term.right

@@ -50,7 +50,9 @@ def _needs_flows(system: System) -> str | None:
 
 
 def _integral_objection(system: System) -> str | None:
-    if isinstance(system.contact, Taylor) and any(flow.rate and flow.source not in system.infected for flow in system.flows):
+    if isinstance(system.contact, Taylor) and any(
+        flow.rate and flow.source not in system.infected for flow in system.flows
+    ):
         return "it counts some of the vaccinated as infected, which can turn the Taylor pressure negative"
     return integral.objection(system)
 
@@ -60,7 +62,9 @@ METHODS: dict[str, Method] = {
     "ssprk22": Method(2, lambda system, _: explicit.ssprk22(system), lambda extremes, _: extremes.euler()),
     "ssprk33": Method(3, lambda system, _: explicit.SSPRK33(system), lambda extremes, _: extremes.euler()),
     "ssprk104": Method(4, lambda system, _: explicit.ssprk104(system), lambda e, _: e.euler().times(SSP_COEFFICIENT)),
-    "semi-implicit": Method(1, lambda system, time: SemiImplicit(system, time.weight), _semi_implicit_bound, _needs_flows),
+    "semi-implicit": Method(
+        1, lambda system, time: SemiImplicit(system, time.weight), _semi_implicit_bound, _needs_flows
+    ),
     "integral": Method(1, lambda system, _: integral.Integral(system), _integral_bound, _integral_objection),
     "imex": Method(1, lambda system, _: Imex(system), _imex_bound),
     "patankar": Method(2, lambda system, _: Patankar(system), _patankar_bound, _needs_flows),

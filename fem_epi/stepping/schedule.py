@@ -17,13 +17,21 @@ _SAME_TIME = 1e-9
 class Schedule:
     """Steps land on each frame and each jump of a rate. Fixed steps are counted from the last such stop."""
 
-    def __init__(self, end: float, step: float | None, every: float | None, jumps: Sequence[float], limits: Limits) -> None:
+    def __init__(
+        self, end: float, step: float | None, every: float | None, jumps: Sequence[float], limits: Limits
+    ) -> None:
         self.step = step
         if step and end > limits.steps * step:
             advice = 'Take a longer step, or method = "auto".'
-            raise bad_value("time.step", step, f"that is {end / step:.3g} steps, more than limits.steps = {limits.steps:,}. {advice}")
+            raise bad_value(
+                "time.step",
+                step,
+                f"that is {end / step:.3g} steps, more than limits.steps = {limits.steps:,}. {advice}",
+            )
         if every and end > limits.frames * every:
-            raise bad_value("output.every", every, f"that is {end / every:.3g} frames, more than limits.frames = {limits.frames:,}")
+            raise bad_value(
+                "output.every", every, f"that is {end / every:.3g} frames, more than limits.frames = {limits.frames:,}"
+            )
         edges = [0.0, *(t for t in jumps if t < end), end]
         if every or not step:
             frames = _multiples(0.0, end, every or _round_interval(end))

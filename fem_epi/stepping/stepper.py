@@ -13,17 +13,16 @@ from fem_epi.stepping.scheme import Scheme
 class Stepper:
     """Each call of `advance` is one TSStep. The TS's solution vector shares its memory with `state`."""
 
-    def __init__(self, scheme: Scheme, schedule: Schedule, state: Floats, t: float = 0.0, steps: int = 0) -> None:
+    def __init__(self, scheme: Scheme, schedule: Schedule, state: Floats) -> None:
         system, space = scheme.system, scheme.system.space
-        self.scheme, self.state, self.t, self._schedule = scheme, state, t, schedule
+        self.scheme, self.state, self.t, self._schedule = scheme, state, 0.0, schedule
 
         def rhs(_ts: Any, t: float, u: Any, f: Any) -> None:
             # petsc4py's read-only view would make Numba compile everything a second time.
-            values = u.array_r.reshape(state.shape)
-            self._stage_values[:] = values
-            system.rhs(t, self._stage_values, f.array.reshape(state.shape))
+            change = f.array.reshape(state.shape)
+            change[:] = u.array_r.reshape(state.shape)
+            system.rhs(t, change, change)
 
-        self._stage_values = state.copy() if schedule.step else state
         self._solution = space.keep(PETSc.Vec().createWithArray(state.reshape(-1), comm=space.comm))
         self._ts = ts = space.keep(PETSc.TS().create(space.comm))
         ts.setRHSFunction(rhs)
@@ -31,18 +30,17 @@ class Stepper:
         ts.setExactFinalTime(PETSc.TS.ExactFinalTime.STEPOVER)
         scheme.configure(ts)
         ts.setFromOptions()
-        ts.setTime(t)
-        ts.setStepNumber(steps)
+
+    def restart(self, t: float, steps: int, state: Floats) -> None:
+        """Go on from a state that an earlier run reached."""
+        self.t, self.state[:] = t, state
+        self._ts.setTime(t)
+        self._ts.setStepNumber(steps)
 
     @property
     def steps(self) -> int:
         """How many steps have been taken."""
         return int(self._ts.getStepNumber())
-
-    @property
-    def last_step(self) -> float:
-        """The length of the last step."""
-        return float(self._ts.getTimeStep())
 
     def advance(self) -> None:
         """Take one step."""

@@ -1,0 +1,1 @@
+"""Pictures and the page, drawn from a run's folder alone."""
