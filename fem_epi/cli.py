@@ -126,9 +126,7 @@ def _run(
     if ranks > 1:
         flags = {"--resume": resume, "--overwrite": overwrite, "--no-report": no_report, "--quiet": quiet}
         arguments = [f"--out={out}", *(f"--set={text}" for text in overrides), *(flag for flag in flags if flags[flag])]
-        launcher.relaunch(
-            ranks, ["run", os.path.join(".", path) if str(path).startswith("-") else str(path), *arguments]
-        )
+        launcher.relaunch(ranks, ["run", f"./{path}" if str(path).startswith("-") else str(path), *arguments])
     if quiet:
         logging.getLogger("fem_epi").setLevel(logging.WARNING)
     scenario = _load(path, overrides)

@@ -4,6 +4,7 @@ from collections.abc import Iterable
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from fem_epi.mesh_export import MeshQuality
     from fem_epi.plan import Plan
     from fem_epi.result import Result
 
@@ -42,11 +43,9 @@ def describe_result(result: "Result") -> str:
     summary, unit = result.summary, result.plan.units["time"]
     verdicts = {True: "holds", False: "BROKEN", None: "does not apply"}
     seconds = summary["seconds"]
+    where = f"{summary['nodes']:,} nodes and {summary['ranks']} rank(s)"
     rows = [
-        (
-            "Run",
-            f"{summary['steps']:,} steps of {summary['method']} on {summary['nodes']:,} nodes and {summary['ranks']} rank(s)",
-        ),
+        ("Run", f"{summary['steps']:,} steps of {summary['method']} on {where}"),
         ("Seconds", ", ".join(f"{task} {spent:.2f}" for task, spent in seconds.items())),
         (
             f"At {unit} {summary['t']:g}",
@@ -59,6 +58,20 @@ def describe_result(result: "Result") -> str:
         files = [result.folder / name for name in ("report.html", "fields.pvd", "totals.csv")]
         rows.append(("Results", ", ".join(str(path) for path in files if path.exists())))
     return table(rows)
+
+
+def describe_mesh(quality: "MeshQuality") -> str:
+    """What `fem-epi mesh` prints."""
+    rows = [
+        ("Mesh", f"{quality.nodes:,} nodes, {quality.cells:,} cells"),
+        ("Area", _number(quality.area)),
+        ("Edges", "shortest {:.4g}, median {:.4g}, longest {:.4g}".format(*quality.edges)),
+        ("Least angle", f"{quality.least_angle:.1f}°" if quality.least_angle else ""),
+        ("Edges not Delaunay", f"{quality.wrong_signed_edges:,}"),
+        ("Stiffest node", f"{quality.stiffness_ratio:.3g} times the median"),
+        ("Coordinates", f'km on the map crs = "{quality.crs}"' if quality.crs else ""),
+    ]
+    return table(row for row in rows if row[1])
 
 
 def table(rows: Iterable[tuple[str, str]]) -> str:

@@ -35,7 +35,7 @@ def require_own_launcher() -> None:
 def foreign_launcher() -> InstallationError:
     """The error for a launcher whose ranks cannot find each other."""
     return InstallationError(
-        f"this mpirun belongs to another MPI than the one fem-epi uses. Use `fem-epi run -n RANKS`, or {_own_launcher()}."
+        f"this mpirun belongs to another MPI than fem-epi's. Use `fem-epi run -n RANKS`, or {_own_launcher()}."
     )
 
 

@@ -127,7 +127,7 @@ def _require_nonnegative_pressure(system: System, start: Floats, contact: Taylor
         if least < -1e-13 * contact.ceiling(start[k]):
             name = system.layout.compartments[k]
             message = (
-                f"initial.{name} is too sharp for the taylor form: the infection pressure ϑ{name} + φΔ{name} is negative "
+                f"initial.{name} is too sharp for the taylor form: the pressure ϑ{name} + φΔ{name} is negative "
                 f"({least:.4g}) at {spell(where)}, so the susceptible would grow there. Give a wider outbreak, "
                 'or use transmission.form = "nonlocal".'
             )

@@ -58,7 +58,8 @@ class Progression:
     def _advice(self) -> str:
         plan = self.setup.plan
         if plan.step_bound and plan.step and plan.step > plan.step_bound:
-            return f'A step of at most {_rounded_down(plan.step_bound)} is safe, and time.step is {plan.step:g}. Or use time.method = "auto".'
+            safe = _rounded_down(plan.step_bound)
+            return f'A step of at most {safe} is safe, and time.step is {plan.step:g}. Or use time.method = "auto".'
         euler = self.setup.extremes.euler().step
         safe = (
             f", or euler with a step of at most {_rounded_down(euler)}"

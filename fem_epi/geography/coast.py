@@ -22,16 +22,19 @@ def merge(features: Shapes, tiled: bool = False) -> shapely.MultiPolygon:
     return _valid(shapely.coverage_union_all(features)) if tiled else polygons(shapely.union_all(features))
 
 
-def smooth(land: shapely.MultiPolygon, edge: float) -> shapely.MultiPolygon:
-    """The land with its detail below about a third of `edge` removed."""
+def smooth(land: shapely.MultiPolygon, edge: float) -> tuple[shapely.MultiPolygon, shapely.MultiPolygon]:
+    """The land with its detail below about a third of `edge` removed, and the islands lost with it."""
     detail = min(edge, np.sqrt(land.area)) / 3
     for _ in range(8):
         coast = _keeping_area(land, detail)
         if abs(coast.area / land.area - 1) < _AREA_LIMIT:
             break
         detail /= 2
-    _report(land, coast)
-    return coast
+    shapely.prepare(coast)
+    parts = shapely.get_parts(land)
+    dropped = parts[~shapely.intersects(coast, parts)]
+    _report(land, coast, dropped)
+    return coast, shapely.MultiPolygon(list(dropped))
 
 
 def _keeping_area(land: shapely.MultiPolygon, detail: float) -> shapely.MultiPolygon:
@@ -57,11 +60,8 @@ def _valid(shape: shapely.Geometry) -> shapely.MultiPolygon:
     return polygons(shapely.make_valid(shape, method="structure", keep_collapsed=False))
 
 
-def _report(land: shapely.MultiPolygon, coast: shapely.MultiPolygon) -> None:
-    shapely.prepare(coast)
-    parts = shapely.get_parts(land)
-    dropped = parts[~shapely.intersects(coast, parts)]
-    holes = np.array([shapely.Polygon(ring) for part in parts for ring in part.interiors], dtype=object)
+def _report(land: shapely.MultiPolygon, coast: shapely.MultiPolygon, dropped: Shapes) -> None:
+    holes = np.array([shapely.Polygon(ring) for part in land.geoms for ring in part.interiors], dtype=object)
     filled = holes[shapely.covers(coast, holes)]
     if len(dropped):
         area = shapely.area(dropped).sum()

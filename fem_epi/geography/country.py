@@ -1,5 +1,6 @@
 """From an outline's file to a mesh whose nodes know their regions."""
 
+from dataclasses import replace
 from math import sqrt
 from pathlib import Path
 
@@ -36,7 +37,8 @@ def mesh_outline(path: Path, domain: Domain, limits: Limits) -> Territory:
             f"The resolution is in km, not degrees: {sqrt(land.area / 20_000):.2g} gives about 20,000 nodes."
         )
         raise bad_value("domain.resolution", domain.resolution, problem)
-    return _labelled(triangulate(coast.smooth(land, domain.resolution), domain.resolution), outline, domain)
+    kept, dropped = coast.smooth(land, domain.resolution)
+    return replace(_labelled(triangulate(kept, domain.resolution), outline, domain), dropped=dropped)
 
 
 def refined(first: Territory, density: Floats, domain: Domain, limits: Limits) -> Territory:
@@ -56,7 +58,8 @@ def refined(first: Territory, density: Floats, domain: Domain, limits: Limits) -
         problem = f"that would be {nodes:,.0f} nodes, more than limits.nodes = {limits.nodes:,}"
         raise bad_value("domain.refine", domain.refine.model_dump(), problem)
     land = coast.merge(shapely.polygons(cells.points[cells.corners]), tiled=True)
-    return _labelled(triangulate(land, domain.resolution, (cells, lengths)), first.outline, domain)
+    finer = triangulate(land, domain.resolution, (cells, lengths))
+    return replace(_labelled(finer, first.outline, domain), dropped=first.dropped)
 
 
 def _labelled(cells: Cells, outline: Outline, domain: Domain) -> Territory:
@@ -71,7 +74,7 @@ def _labelled(cells: Cells, outline: Outline, domain: Domain) -> Territory:
     labels = with_every_label(cells.points, labels, shapely.get_coordinates(shapely.point_on_surface(shapes)))
     detail = np.ptp(cells.points, axis=0).max() / 1500
     borders = tuple(_rings(shape, detail) for shape in shapes)
-    return Territory(cells, outline.projection, Labels(names, labels), outline, borders)
+    return Territory(cells, outline.projection, Labels(names, labels), outline, of_feature, borders)
 
 
 def _rings(shape: shapely.MultiPolygon, detail: float) -> list[Floats]:

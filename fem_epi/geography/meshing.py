@@ -1,15 +1,15 @@
 """Triangles for a coast, from Gmsh."""
 
-from collections.abc import Iterator
-from contextlib import contextmanager
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
 import shapely
 
 from fem_epi.arrays import Floats
-from fem_epi.errors import InputError, InstallationError
+from fem_epi.errors import InputError
 from fem_epi.geography.cells import Cells, tidy
+from fem_epi.geography.gmsh_session import gmsh_session
 
 _TRIANGLE = 2
 
@@ -26,7 +26,7 @@ def triangulate(coast: shapely.MultiPolygon, edge: float, sizes: tuple[Cells, Fl
         "Mesh.MeshSizeFromPoints": 0,
         "Mesh.LcIntegrationPrecision": 1e-3,
     }
-    with _gmsh(options) as gmsh:
+    with gmsh_session(options) as gmsh:
         _add_land(gmsh.model.geo, coast)
         if sizes:
             _add_sizes(gmsh, *sizes)
@@ -41,42 +41,13 @@ def triangulate(coast: shapely.MultiPolygon, edge: float, sizes: tuple[Cells, Fl
     return tidy(points, corners.reshape(-1, 3).astype(np.int64))[0]
 
 
-@contextmanager
-def _gmsh(options: dict[str, float]) -> Iterator[Any]:
-    """A model of our own. A caller that is using Gmsh too gets its model and options back."""
-    try:
-        import gmsh
-    except OSError as error:
-        raise InstallationError(
-            f"Gmsh cannot start ({error}). On Debian or Ubuntu, install its libraries with: "
-            "apt-get install libglu1-mesa libxcursor1 libxft2 libxinerama1 libgomp1"
-        ) from None
-    borrowed = gmsh.isInitialized()
-    if not borrowed:
-        gmsh.initialize(readConfigFiles=False, interruptible=False)
-    earlier = {name: gmsh.option.getNumber(name) for name in options}
-    current = gmsh.model.getCurrent()
-    for name, value in options.items():
-        gmsh.option.setNumber(name, value)
-    gmsh.model.add("fem_epi")
-    try:
-        yield gmsh
-    finally:
-        gmsh.model.remove()
-        gmsh.model.setCurrent(current)
-        for name, value in earlier.items():
-            gmsh.option.setNumber(name, value)
-        if not borrowed:
-            gmsh.finalize()
-
-
 def _add_land(geo: Any, coast: shapely.MultiPolygon) -> None:
     # Rings may touch at a vertex, which must then be one point of the model.
     tags: dict[tuple[float, ...], int] = {}
 
     def add_ring(ring: shapely.LinearRing) -> int:
         corners = [tags.get(xy) or tags.setdefault(xy, geo.addPoint(*xy, 0)) for xy in ring.coords]
-        return geo.addCurveLoop([geo.addLine(*ends) for ends in zip(corners, corners[1:], strict=False)])  # noqa: RUF007
+        return geo.addCurveLoop([geo.addLine(*ends) for ends in pairwise(corners)])
 
     for polygon in coast.geoms:
         geo.addPlaneSurface([add_ring(ring) for ring in (polygon.exterior, *polygon.interiors)])

@@ -59,6 +59,7 @@ class NextGeneration:
         density = largest(comm, susceptible)
         local = np.where(susceptible >= density * (1 - 1e-12), self.reproduction(0.0, state), -1)
         r0, rank = comm.allreduce((float(local.max(initial=-1)), comm.rank), MPI.MAX)
+        r0 = float(f"{r0:.12g}")  # Past that, the trace of loss shows.
         speed = self._wave_speed(state, int(local.argmax()) if comm.rank == rank else None) if r0 > 1 else None
         return Thresholds(
             r0 if math.isfinite(r0) else None,

@@ -54,7 +54,13 @@ class Space:
     @cached_property
     def boundary_mass(self) -> Floats:
         """The length of boundary that belongs to each node. In 1D it is 1 at each end."""
-        return self._assembled(forms.boundary_mass(self.functions))
+        if self.dimension == 2:
+            return self._assembled(forms.boundary_mass(self.functions))
+        # In 1D, DOLFINx 0.11's `ds` also takes in the points where two ranks meet, so count the cells instead.
+        cells = dolfinx.la.vector(self._nodes)
+        cells.array[:] = np.bincount(self.cells.corners.ravel(), minlength=len(cells.array))
+        cells.scatter_reverse(dolfinx.la.InsertMode.add)
+        return (cells.array[: self.size] == 1) * 1.0
 
     @cached_property
     def inhabited(self) -> Mask:
