@@ -7,16 +7,17 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter
 
 from fem_epi.arrays import Floats
-from fem_epi.report.scales import LINES, number
+from fem_epi.report.scales import line_colours, number
 
 
 def curves_figure(times: Floats, totals: dict[str, Floats], summary: dict[str, Any]) -> Figure:
     """All compartments, and beside them the infected on an axis of their own, where S cannot flatten them."""
     compartments, infected = summary["compartments"], summary["infected"]
     panels = {"All compartments": compartments, **({"Infected": infected} if infected else {})}
+    colours = line_colours(summary)
     figure = Figure(figsize=(1 + 5 * len(panels), 4.2), layout="constrained")
     for axes, (title, names) in zip(figure.subplots(1, len(panels), squeeze=False)[0], panels.items(), strict=True):
-        curves = {name: (totals[name], LINES[compartments.index(name) % len(LINES)]) for name in names}
+        curves = {name: (totals[name], colours[name]) for name in names}
         if title == "Infected" and len(names) > 1:
             curves[" + ".join(names)] = (np.sum([totals[name] for name in names], axis=0), "#222222")
         lines = [axes.plot(times, curve, color=c, lw=2, label=name)[0] for name, (curve, c) in curves.items()]

@@ -7,7 +7,7 @@ import jinja2
 import numpy as np
 
 from fem_epi.report.saved import SavedRun
-from fem_epi.report.scales import LINES, number, percent
+from fem_epi.report.scales import line_colours, number, percent
 from fem_epi.report.views import map_view, profile_view
 
 _PAGE = Path(__file__).with_name("page")
@@ -47,10 +47,11 @@ def _text(name: str) -> str:
 
 def _data(run: SavedRun, view: str) -> dict[str, Any]:
     summary, chosen = run.summary, run.spread(_CURVE_POINTS)
+    colours = line_colours(summary)
     return {
         **{key: summary[key] for key in ("compartments", "infected", "flows", "units")},
         "regions": [region["name"] for region in summary["regions"]] if len(summary["regions"]) <= _REGIONS else [],
-        "colours": LINES,
+        "colours": [colours[name] for name in run.totals],
         "times": run.times[chosen].tolist(),
         "totals": [np.nan_to_num(curve[chosen]).tolist() for curve in run.totals.values()],
         "view": map_view(run) if view == "map" else profile_view(run),

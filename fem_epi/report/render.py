@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 import pyvista
 from numpy.typing import NDArray
-from PIL import Image
+from PIL import Image, ImageColor
 
 from fem_epi.arrays import Floats, Indices
 from fem_epi.errors import FemEpiError
@@ -20,7 +20,7 @@ from fem_epi.monitors.folder import write_whole
 from fem_epi.report.lines import map_lines
 from fem_epi.report.saved import SavedRun, load_run
 from fem_epi.report.scales import Scale, arrival_scale, attack_scale, density_scale, number
-from fem_epi.report.sheet import Sheet
+from fem_epi.report.sheet import INK, Sheet
 from fem_epi.report.vtu import read_arrays, read_mesh
 
 #: The GIF has this many frames, or down to the fewest where the nodes drawn in all would exceed the budget.
@@ -69,17 +69,20 @@ def draw_maps(run: SavedRun) -> None:
 
     chosen = run.spread(int(np.clip(_NODE_BUDGET / len(points), _FEWEST_FRAMES, _MOST_FRAMES)))
     densities = np.array([np.sum(read_arrays(run.frames[index], run.watched), axis=0) for index in chosen])
-    scale = density_scale(densities)
-    background = sheet.background(scale, f"{units['density'] or 'density'}, logarithmic", "less")
     name = f"Infected ({' + '.join(run.watched)})" if summary["infected"] else run.watched[0]
-    frames = [
+    key = f"{units['density'] or 'density'}, logarithmic"
+    peak = densities[chosen.index(run.peak)]
+    scale = density_scale(peak[None], summary)
+    background, rendered = sheet.background(scale, key, "less"), scene.draw(peak, scale)
+    _save(run.folder / "map.png", sheet.compose(background, rendered, f"{name}, {when(run.peak)}"))
+
+    scale = density_scale(densities, summary)
+    background = sheet.background(scale, key, "less")
+    frames = (
         sheet.compose(background, scene.draw(values, scale), f"{name}, {when(index)}")
         for index, values in zip(chosen, densities, strict=True)
-    ]
-    peak = frames[chosen.index(run.peak)]
-    _save(run.folder / "map.png", peak)
-    # One palette for all frames keeps the colours from flickering. The colour bar puts every colour in it.
-    palette = peak.quantize(255, Image.Quantize.MAXCOVERAGE)
+    )
+    palette = _palette(scale)
     first, *rest = (frame.quantize(palette=palette, dither=Image.Dither.NONE) for frame in frames)
     timing = {"duration": [200] * len(rest) + [1500] if rest else 1500, "loop": 0}
     _save(run.folder / "epidemic.gif", first, save_all=True, append_images=rest, optimize=False, **timing)
@@ -92,6 +95,16 @@ def draw_maps(run: SavedRun) -> None:
         ):
             background, rendered = sheet.background(scale, unit, blank), scene.draw(values, scale)
             _save(run.folder / f"{file}.png", sheet.compose(background, rendered, f"{caption}, up to {when(-1)}"))
+
+
+def _palette(scale: Scale) -> Image.Image:
+    """One palette for all frames keeps colours from flickering: the scale, the scale under borders, and greys."""
+    colours, ink = scale.colours(), ImageColor.getrgb(INK)
+    shades = [np.linspace(ink, colours[1::16], 4)[1:-1], np.linspace(ink, (255, 255, 255), 24)]
+    table = np.vstack([colours[::2], 0.75 * colours[1::8] + 0.25 * 255, *(shade.reshape(-1, 3) for shade in shades)])
+    palette = Image.new("P", (1, 1))
+    palette.putpalette(table.astype(np.uint8).tobytes())
+    return palette
 
 
 def _save(path: Path, image: Image.Image, **options: Any) -> None:

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from itertools import cycle
 from typing import Any
 
 import numpy as np
@@ -11,12 +12,13 @@ from numpy.typing import NDArray
 BLANK = "#e9ecef"
 #: Each runs steadily from light to dark or back, so it reads in grey and with any colour vision.
 RAMPS = {
-    "density": ("#fdf3c4", "#fdd276", "#fb9f4a", "#ee6440", "#c4344f", "#84206b", "#3b0f60"),
+    "density": ("#fdf3c4", "#fdd276", "#fb9f4a", "#ee6440", "#c4344f", "#8c2571", "#4f1a78"),
     "arrival": ("#440154", "#443983", "#31688e", "#21918c", "#35b779", "#90d743", "#fde725"),
-    "attack": ("#fff5eb", "#fdd9b4", "#fca572", "#f46d43", "#d7301f", "#a00f15", "#5c000b"),
+    "attack": ("#fff5eb", "#fdd9b4", "#fca572", "#f46d43", "#d7301f", "#ad141a", "#7f0a14"),
 }
-#: Okabe and Ito's colours, then darker ones, for curves.
-LINES = ("#0072b2", "#e69f00", "#d55e00", "#009e73", "#cc79a7", "#56b4e9", "#7a5195", "#8c6d31", "#666666", "#999933")
+_WARM = ("#d55e00", "#e69f00", "#cc79a7", "#8c510a", "#a50f15")
+_COOL = ("#0072b2", "#009e73", "#56b4e9", "#777777", "#3f3d99", "#7f9a00")
+_FLOWS = ("#7a5195", "#444444", "#a6a028", "#00868b")
 
 
 @dataclass(frozen=True)
@@ -64,14 +66,22 @@ class Scale:
         return np.vstack([blank, ramp.round()]).astype(np.uint8)
 
 
-def density_scale(frames: NDArray[Any]) -> Scale:
-    """One scale for all frames: five decades, or up to ten where the first cases need them to show."""
+def line_colours(summary: dict[str, Any]) -> dict[str, str]:
+    """A colour for each compartment and each flow. The infected have the warm ones."""
+    infected = summary["infected"]
+    others = [name for name in summary["compartments"] if name not in infected]
+    groups = ((infected[::-1], _WARM), (others, _COOL), (summary["flows"], _FLOWS))
+    return {name: colour for names, colours in groups for name, colour in zip(names, cycle(colours))}
+
+
+def density_scale(frames: NDArray[Any], summary: dict[str, Any]) -> Scale:
+    """One scale for all frames: five decades on a map and three elsewhere, or up to ten to show the first cases."""
     peaks = frames.max(axis=1)
     high = float(peaks.max())
     if not 1e-25 < high < math.inf:
         return Scale("density", 0.01, 1.0)
     first = float(peaks[0]) if peaks[0] > 0 else high
-    low = max(min(1e-5 * high, 1e-2 * first), 1e-10 * high, float(frames.min()))
+    low = max(min((1e-5 if summary["projection"] else 1e-3) * high, 1e-2 * first), 1e-10 * high, float(frames.min()))
     return Scale("density", min(low, high / 1.25), high)
 
 

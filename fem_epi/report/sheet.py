@@ -72,7 +72,8 @@ class Sheet:
         overlay = Image.new("RGBA", (self.size[0] * _OVERSAMPLE, self.size[1] * _OVERSAMPLE))
         draw = ImageDraw.Draw(overlay)
         borders = [*(ring for rings in lines.rings for ring in rings), *lines.seams]
-        for group, colour, width in ((borders, "#1f293388", 2), (lines.coast, INK, 3)):
+        # A pale casing keeps the borders visible on the darkest colours.
+        for group, colour, width in ((borders, "#ffffff60", 6), (borders, "#1f2933a0", 2), (lines.coast, INK, 3)):
             for line in group:
                 draw.line((self._to_pixels(line) * _OVERSAMPLE).ravel().tolist(), colour, width)
         for name, point in probes.items():
@@ -80,7 +81,7 @@ class Sheet:
             draw.circle((x, y), 4 * _OVERSAMPLE, "white", INK, _OVERSAMPLE + 1)
             side, anchor = (1, "lm") if x < 0.8 * overlay.width else (-1, "rm")
             at, font = (x + side * 8 * _OVERSAMPLE, y), _font(13 * _OVERSAMPLE)
-            draw.text(at, " ".join(name.split()), INK, font, anchor, stroke_width=5, stroke_fill="white")
+            draw.text(at, " ".join(name.split()), INK, font, anchor, stroke_width=7, stroke_fill="white")
         return overlay.reduce(_OVERSAMPLE)
 
 

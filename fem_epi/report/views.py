@@ -54,14 +54,22 @@ def map_view(run: SavedRun) -> dict[str, Any]:
         samples[:, slot] = [raster.sample(field) for field in read_arrays(run.frames[index], names)]
 
     densities = list(zip(compartments, samples, strict=False))
-    if len(infected) > 1:
+    if len(infected) == 1:
+        densities[names.index(infected[0])] = (f"Infected ({infected[0]})", samples[names.index(infected[0])])
+    elif infected:
         densities.insert(0, (f"Infected ({' + '.join(infected)})", sum(samples[names.index(n)] for n in infected)))
-    layers = [(name, units["density"] or "density", density_scale(values), values) for name, values in densities]
+    unit = units["density"] or "density"
+    layers = [(name, unit, density_scale(values, summary), values) for name, values in densities]
     if infected:
         arrival = raster.sample_known(read_arrays(run.frames[-1], ["arrival"])[0])
         layers += [
             (f"Arrival {units['time']}", f"{units['time']} of arrival", arrival_scale(arrival), arrival[None]),
-            ("Attack rate", "infections per head of the first population", attack_scale(samples[-1, -1]), samples[-1]),
+            (
+                "Attack rate",
+                "infections per head of the initial population",
+                attack_scale(samples[-1, -1]),
+                samples[-1],
+            ),
         ]
     codes = [scale.codes(values) for _, _, scale, values in layers]
     kept = chosen

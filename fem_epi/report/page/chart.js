@@ -1,7 +1,7 @@
 // Line charts, as SVG.
 
 function roundTicks(low, high) {
-  const rough = (high - low) / 5, power = 10 ** Math.floor(Math.log10(rough));
+  const rough = (high - low) / 6, power = 10 ** Math.floor(Math.log10(rough));
   const step = [1, 2, 5, 10].find((factor) => factor * power >= rough) * power, first = Math.ceil(low / step);
   return Array.from({ length: Math.floor(high / step + 1e-9) - first + 1 }, (_, k) => (first + k) * step || 0);
 }
@@ -33,7 +33,7 @@ function chart({ title, x, label, series, log, range, width = 460, height = 170 
   const across = (value) => left + ((right - left) * (value - start)) / (end - start);
   const up = (value) => bottom - ((bottom - top) * ((log ? Math.log10(value) : value) - low)) / (high - low);
   const short = (value) =>
-    value >= 1e4 && value < 1e12 ? value.toLocaleString("en", { notation: "compact", maximumSignificantDigits: 3 }) : format(value);
+    ticks.at(-1) >= 1e4 && value >= 1e3 && value < 1e12 ? value.toLocaleString("en", { notation: "compact", maximumSignificantDigits: 3 }) : format(value);
 
   const plot = svg("svg", { viewBox: `0 0 ${width} ${height}`, role: "img", "aria-label": title });
   for (const tick of ticks) {

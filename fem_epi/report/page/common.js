@@ -26,5 +26,3 @@ async function unpack(text) {
   const stream = new Blob([bytes]).stream().pipeThrough(new DecompressionStream("deflate"));
   return new Uint8Array(await new Response(stream).arrayBuffer());
 }
-
-const colourOf = (index) => data.colours[index % data.colours.length];

@@ -3,7 +3,7 @@
 /** The infected and the flows have axes of their own, where the susceptible cannot flatten them. */
 function curveCharts(log) {
   const { compartments, infected, flows, times, totals, units } = data;
-  const lines = compartments.map((name, k) => ({ name, colour: colourOf(k), values: totals[k] }));
+  const lines = compartments.map((name, k) => ({ name, colour: data.colours[k], values: totals[k] }));
   const ill = lines.filter(({ name }) => infected.includes(name));
   if (ill.length > 1) {
     const values = times.map((_, k) => ill.reduce((sum, line) => sum + line.values[k], 0));
@@ -12,7 +12,7 @@ function curveCharts(log) {
   const rates = flows.map((name, k) => {
     const total = totals[compartments.length + k];
     const values = times.map((t, i) => (total[i] - total[i - 1]) / (t - times[i - 1]));
-    return { name, colour: colourOf(k + 6), values };
+    return { name, colour: data.colours[compartments.length + k], values };
   });
   const panels = [["Infected", ill], [`New per ${units.time}`, rates], ["All compartments", lines]];
   return panels

@@ -70,7 +70,10 @@ async function makeView() {
     pen.save();
     pen.clip(coast, "evenodd");
     pen.drawImage(buffer, 0, 0, 10 * width, 10 * height);
-    [pen.strokeStyle, pen.lineWidth] = ["#1f293377", 7 / zoom];
+    // A pale casing keeps the borders visible on the darkest colours.
+    [pen.strokeStyle, pen.lineWidth] = ["#ffffff55", 20 / zoom];
+    pen.stroke(borders);
+    [pen.strokeStyle, pen.lineWidth] = ["#1f293388", 6 / zoom];
     pen.stroke(borders);
     pen.restore();
     [pen.strokeStyle, pen.lineWidth] = ["#1f2933", 9 / zoom];

@@ -12,7 +12,7 @@ async function makeView() {
   if (names.length > count) {
     layers.push(
       { name: `Arrival ${data.units.time}`, title: `Arrival ${data.units.time}`, fields: [count], cumulative: true },
-      { name: "Attack rate", title: "Infections per head of the first population", fields: [count + 1], cumulative: true },
+      { name: "Attack rate", title: "Infections per head of the initial population", fields: [count + 1], cumulative: true },
     );
   }
 
@@ -20,7 +20,7 @@ async function makeView() {
     // One axis for all frames, so that growth shows as growth.
     layer.range ??= extent(layer.fields.flatMap((k) => times.map((_, each) => field(k, each))));
     const series = layer.fields.map((k) => ({
-      name: k < count ? names[k] : layer.name, colour: colourOf(k), values: field(k, frame),
+      name: k < count ? names[k] : layer.name, colour: k < count ? data.colours[k] : "#1f2933", values: field(k, frame),
     }));
     const { title, range } = layer;
     byId("profile").replaceChildren(chart({ title, x, label: "x", series, range, width: 680, height: 520 }));
