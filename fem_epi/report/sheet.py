@@ -78,9 +78,9 @@ class Sheet:
                 draw.line((self._to_pixels(line) * _OVERSAMPLE).ravel().tolist(), colour, width)
         for name, point in probes.items():
             x, y = (self._to_pixels(np.array(point)) * _OVERSAMPLE).tolist()
-            draw.circle((x, y), 4 * _OVERSAMPLE, "white", INK, _OVERSAMPLE + 1)
+            draw.circle((x, y), 8 * _OVERSAMPLE, None, INK, _OVERSAMPLE + 1)
             side, anchor = (1, "lm") if x < 0.8 * overlay.width else (-1, "rm")
-            at, font = (x + side * 8 * _OVERSAMPLE, y), _font(13 * _OVERSAMPLE)
+            at, font = (x + side * 12 * _OVERSAMPLE, y), _font(13 * _OVERSAMPLE)
             draw.text(at, " ".join(name.split()), INK, font, anchor, stroke_width=7, stroke_fill="white")
         return overlay.reduce(_OVERSAMPLE)
 

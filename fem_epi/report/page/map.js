@@ -83,15 +83,16 @@ async function makeView() {
     [pen.font, pen.fillStyle, pen.lineWidth] = ["12px system-ui, sans-serif", "#1f2933", 1.5];
     pen.stroke(new Path2D(`M2 ${foot - 6}v6h${bar[0] * zoom}v-6`));
     pen.fillText(bar[1], 10 + bar[0] * zoom, foot);
-    [pen.strokeStyle, pen.lineWidth] = ["white", 3];
     for (const [name, column, row] of probes) {
-      const x = offset + zoom * column, y = zoom * row, side = x < 0.8 * room ? 1 : -1, dot = new Path2D();
-      dot.arc(x, y, 3, 0, 2 * Math.PI);
-      pen.stroke(dot);
-      pen.fill(dot);
+      const x = offset + zoom * column, y = zoom * row, side = x < 0.8 * room ? 1 : -1, ring = new Path2D();
+      // A dot would hide the town that it marks.
+      ring.arc(x, y, 7, 0, 2 * Math.PI);
+      [pen.strokeStyle, pen.lineWidth] = ["#1f2933", 1];
+      pen.stroke(ring);
+      [pen.strokeStyle, pen.lineWidth] = ["white", 3];
       pen.textAlign = side > 0 ? "left" : "right";
-      pen.strokeText(name, x + 7 * side, y + 4);
-      pen.fillText(name, x + 7 * side, y + 4);
+      pen.strokeText(name, x + 11 * side, y + 4);
+      pen.fillText(name, x + 11 * side, y + 4);
     }
   }
 
