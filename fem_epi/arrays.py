@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-type Floats = NDArray[np.float64]
+type Floats = NDArray[np.floating[Any]]
 type Indices = NDArray[np.integer[Any]]
 type Mask = NDArray[np.bool_]
 

@@ -21,7 +21,7 @@ class Progression:
         self.setup = setup
         self.properties = Properties(system, setup.start, stop=scenario.checks.on_violation == "stop")
         self.history = History(system, setup.probes, scenario.output.arrival)
-        self.arrival = Arrival(system, scenario.output.arrival)
+        self.arrival = Arrival(system, setup.start, scenario.output.arrival)
         self.least_stepwise_bound = setup.plan.stepwise_step_bound
         scheme: Scheme
         if scenario.time.method == "auto":
@@ -74,4 +74,4 @@ class Progression:
 def _rounded_down(step: float) -> str:
     """Five digits that can be typed back in without crossing the bound."""
     unit = 10.0 ** (math.floor(math.log10(step)) - 4)
-    return f"{math.floor(step / unit) * unit:.5g}"
+    return f"{math.floor(step / unit + 1e-8) * unit:.5g}"

@@ -72,7 +72,7 @@ def _labelled(cells: Cells, outline: Outline, domain: Domain) -> Territory:
     shapes = [polygons(shapely.union_all(outline.features[of_feature == k])) for k in range(len(names))]
     labels: Indices = of_feature[features_of(cells.points, outline.features)]
     labels = with_every_label(cells.points, labels, shapely.get_coordinates(shapely.point_on_surface(shapes)))
-    detail = np.ptp(cells.points, axis=0).max() / 1500
+    detail = float(np.ptp(cells.points, axis=0).max()) / 1500
     borders = tuple(_rings(shape, detail) for shape in shapes)
     return Territory(cells, outline.projection, Labels(names, labels), outline, of_feature, borders)
 

@@ -1,6 +1,7 @@
 """From whatever a mesh file holds to segments or triangles in the plane, with a region for each node."""
 
 import logging
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -33,9 +34,9 @@ def as_territory(mesh: Any, domain: Domain, name: str) -> Territory:
     if nodes.min() < 0 or nodes.max() >= len(mesh.points) or not (np.abs(mesh.points[nodes]) < 1e100).all():
         raise InputError("a cell refers to a node that does not exist, or whose coordinates are not numbers")
     points = _flattened(np.asarray(mesh.points, dtype=np.float64), nodes, dimension, name)
-    tags, tag_names = _groups(mesh, blocks, dimension, domain.regions)
+    groups, tag_names = _groups(mesh, blocks, dimension, domain.regions)
     pieces = [_simplices(mesh.cells[index], points) for index in blocks]
-    tags = np.concatenate([np.tile(part, len(piece) // len(part)) for part, piece in zip(tags, pieces, strict=True)])
+    tags = np.concatenate([np.tile(part, len(piece) // len(part)) for part, piece in zip(groups, pieces, strict=True)])
     cells, tags = _mended(points, np.concatenate(pieces), tags, name)
 
     projection = None
@@ -76,7 +77,9 @@ def _simplices(block: Any, points: Floats) -> Indices:
     return cuts[best, np.arange(len(corners))].transpose(1, 0, 2).reshape(-1, 3)
 
 
-def _groups(mesh: Any, blocks: list[int], dimension: int, column: str | None) -> tuple[list[Indices], dict[int, str]]:
+def _groups(
+    mesh: Any, blocks: list[int], dimension: int, column: str | None
+) -> tuple[Sequence[Indices], dict[int, str]]:
     """Each block's tags, of which 0 is no group, and the names that the file gives to tags."""
     if column is not None and column not in mesh.cell_data:
         raise InputError(

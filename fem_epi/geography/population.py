@@ -181,6 +181,6 @@ def _towns_inside(points: Floats, land: _Land, tree: KDTree, edge: float) -> tup
     return inside, regions
 
 
-def _report_moved(people: float, source: str) -> None:
+def _report_moved(people: float | np.floating[Any], source: str) -> None:
     if people >= 0.5:
         log.warning(f"{people:,.0f} people of {source} live on the dropped islands, and were moved to meshed land")

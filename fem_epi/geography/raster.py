@@ -81,7 +81,8 @@ class _Grid:
         split = math.ceil(max(2.5 * pixel / edge, math.sqrt(_LEAST_SAMPLES / ((right - left) * (bottom - top)))))
         # Samples are pooled into parcels of about a third of an edge.
         pool = max(int(edge / 3 / (pixel / split)), 1)
-        for row in range(top, bottom, height := max(int(_SAMPLES_AT_A_TIME / split**2 / (right - left)), 1)):
+        height = max(int(_SAMPLES_AT_A_TIME / split**2 / (right - left)), 1)
+        for row in range(top, bottom, height):
             yield self._strip(Window(left, row, right - left, min(height, bottom - row)), shapes, split, pool)
 
     def _strip(self, window: Any, shapes: Shapes, split: int, pool: int) -> Parcels:
@@ -107,7 +108,7 @@ class _Grid:
         dataset, band = self._dataset, self._band
         stored = dataset.read(band, window=window, masked=True).astype(np.float64)
         values = np.nan_to_num((stored * dataset.scales[band - 1] + dataset.offsets[band - 1]).filled(0), posinf=0)
-        self.negative += np.count_nonzero(values < 0)
+        self.negative += int(np.count_nonzero(values < 0))
         return np.where(values < 0, 0, values)
 
     def _locate(self, pixels: Floats) -> tuple[Floats, Floats]:

@@ -43,7 +43,8 @@ def read_towns(settings: Towns, dimension: int) -> TownTable:
     if path.suffix.lower() in (".xlsx", ".xls", ".ods"):
         raise InputError(f"{path}: save this spreadsheet as CSV")
     delimiter, header, columns, rows = _find_table(settings, roles)
-    towns, incomplete = [], []
+    towns: list[Row] = []
+    incomplete: list[Row] = []
     for line, cells in rows:
         if not any(cells) or cells == header or (cells[0].startswith("#") and not any(cells[1:])):
             continue

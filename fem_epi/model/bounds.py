@@ -136,7 +136,11 @@ class Extremes:
             return start * np.exp(np.minimum(growth * end, 200))
         growth_rate = self._greatest(growth)
         # At worst everybody gathers on the smallest node.
-        crowded = space.integrate(start) * _exp((growth_rate + self._creation) * end) / smallest(space.comm, space.mass)
+        crowded = (
+            float(space.integrate(start))
+            * _exp((growth_rate + self._creation) * end)
+            / smallest(space.comm, space.mass)
+        )
         if all(len(movement.compartments) == system.compartments for movement in system.movements):
             # All move alike, so N obeys a maximum principle, up to what uneven migration piles up.
             piling = sum(self._piling(m) for m in system.movements if isinstance(m, Migration))

@@ -128,7 +128,8 @@ class Properties:
         balance = -1 if system.layout.balance is None else system.layout.balance
         nodal = not system.movements
         previous = self._previous if nodal else state
-        excess, places, integrals = np.empty(4), np.empty((3, 2), dtype=np.int64), np.empty(count + 1)
+        excess, places = np.empty(4), np.empty((3, 2), dtype=np.int64)
+        integrals: Floats = np.empty(count + 1)
         scan(
             state,
             count,

@@ -21,7 +21,7 @@ class Tables:
     def __init__(self, folder: Path, layout: Layout, regions: Sequence[str], probes: Sequence[str]) -> None:
         self._folder = folder
         #: For each table: the names that label its rows, and its headings.
-        self._tables = {
+        self._tables: dict[str, tuple[list[tuple[str, ...]], tuple[str, ...]]] = {
             "totals": ([()], ("t", *layout.columns)),
             "regions": ([(_as_text(name),) for name in regions], ("t", "region", *layout.columns)),
             "probes": ([(_as_text(name),) for name in probes], ("t", "probe", *layout.compartments)),

@@ -37,7 +37,7 @@ class VtuWriter:
 
     def __init__(self, space: Space) -> None:
         self._space, corners = space, space.cells_in_file_order()
-        before = space.comm.scan(len(corners)) - len(corners)
+        before = sum(space.comm.allgather(len(corners))[: space.comm.rank])
         index = np.int32 if 3 * space.total_cells < 2**31 else np.int64
         points = np.pad(space.order.sort(space.points), ((0, 0), (0, 3 - space.dimension)))
         self._points = self._compress("Points", points, components=3)

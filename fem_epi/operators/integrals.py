@@ -39,7 +39,7 @@ def _trimmed(space: Space, kernel: Kernel) -> Kernel:
     radius = min(kernel.radius, 1.5 * float(np.linalg.norm(np.ptp(space.bounds, axis=0))))
     kernel = replace(kernel, radius=radius)
     if kernel.uniform and (weights := kernel.weights(kernel.fine_rule)).any():
-        last = kernel.fine_rule.r[weights > 1e-16 * weights.sum()].max()
+        last = float(kernel.fine_rule.r[weights > 1e-16 * weights.sum()].max())
         return replace(kernel, radius=min(radius, last + radius / 200))
     return kernel
 

@@ -77,7 +77,7 @@ class Laplacian:
         self._halo = self._halo or Halo(space, self.numbers[space.size :])
 
         noise = _ROUND_OFF * np.bincount(rows, entries * (rows == columns), space.size)[rows]
-        wrong = np.count_nonzero((entries > noise) & (rows != columns))
+        wrong = int(np.count_nonzero((entries > noise) & (rows != columns)))
         self.wrong_signs, self.edges = (int(n) // 2 for n in reduced(space.comm, [wrong, len(rows) - space.size]))
         kept = (entries < -noise) & space.inhabited[rows]
         rates = csr_array(

@@ -42,7 +42,7 @@ class Migration(Movement):
         self._inhabited = space.inhabited
         self.description = "; ".join(part.description for part in self._arrivals)
 
-        self.loss: Floats = np.sum([part.adjoint(np.ones(space.size)) for part in self._arrivals], axis=0)
+        self.loss: Floats = self._departures(np.ones(space.size))
         if settings.emigration is not None:
             emigration = fields.field(f"{key}.emigration", settings.emigration)
             if not emigration.steady:
@@ -50,7 +50,7 @@ class Migration(Movement):
             self.loss = emigration.at(0.0) + np.zeros(space.size)
         self.leak: Floats | None = None
         if space.hostile or settings.emigration is not None:
-            self.leak = self.loss - sum(part.adjoint(space.inhabited * 1.0) for part in self._arrivals)
+            self.leak = self.loss - self._departures(space.inhabited * 1.0)
 
     def at(self, strength: Coefficient) -> tuple[float, Mover]:
         return float(strength), self
@@ -66,6 +66,10 @@ class Migration(Movement):
     def add(self, values: Floats, factor: float, out: Floats) -> None:
         """Add the arrivals less the departures."""
         out += factor * (self.apply(values) - self.loss * values)
+
+    def _departures(self, destinations: Floats) -> Floats:
+        """The rate per head at which people leave each node for the nodes marked with 1."""
+        return np.sum([part.adjoint(destinations) for part in self._arrivals], axis=0)
 
 
 class _Mixing:

@@ -17,7 +17,7 @@ class Sampler:
     def __init__(self, cells: Cells) -> None:
         dimension = cells.points.shape[1]
         self._points = _planar(cells.points)
-        self._corners = np.ascontiguousarray(cells.corners[:, [0, 1, -1]], dtype=np.int32)
+        self._corners: Indices = np.ascontiguousarray(cells.corners[:, [0, 1, -1]], dtype=np.int32)
         self._maps = np.zeros((len(cells.corners), 2, 2))
         self._maps[:, :dimension, :dimension] = cells.affine_maps()
         self._bins = _bin(self._points, self._corners, dimension)
@@ -27,8 +27,8 @@ class Sampler:
         room = len(centres) * min(3 * len(offsets), len(self._points))
         starts, columns = np.zeros(len(centres) + 1, dtype=np.int32), np.empty(room, dtype=np.int32)
         values = np.empty((3 if with_slopes else 1, room))
-        mesh = (self._points, self._corners, self._maps)
-        _fill(_planar(centres), _planar(offsets), np.atleast_2d(weights), *mesh, *self._bins, starts, columns, values)
+        mesh = (self._points, self._corners, self._maps, *self._bins)
+        _fill(_planar(centres), _planar(offsets), np.atleast_2d(weights), *mesh, starts, columns, values)
         shape, count = (len(centres), len(self._points)), starts[-1]
         return [csr_array((part[:count].copy(), columns[:count].copy(), starts.copy()), shape) for part in values]
 

@@ -54,7 +54,7 @@ class Stepper:
             ts.step()
         except PETSc.Error as error:
             cause = error.__cause__ or error
-            if not isinstance(cause, SolverError | PETSc.Error):
+            if type(cause) not in (SolverError, PETSc.Error):
                 raise cause from None
             advice = " Try a shorter time.step." if fixed else ""
             raise SolverError(f"the step from t = {self.t:.6g} failed: {cause}.{advice}") from None
