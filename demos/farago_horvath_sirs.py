@@ -5,12 +5,13 @@ from common import least_density, panels, profiles, save, table
 
 import fem_epi
 
+# The paper only draws its initial state. This one has the same peak, 2.8, and so the same bounds.
 taylor = fem_epi.Scenario(
     domain={"interval": [0, 10], "cells": 400},
     model={"preset": "sir"},
     parameters={"recovery": 0.05, "waning": 0.03, "mortality": 0.01},
     transmission={"form": "taylor", "radius": 0.07, "kernel": "1 - r / radius"},
-    initial={"S": "1.6 + 0.7 * exp(-(x - 2)**2 / 0.1)", "I": "1.2 * exp(-(x - 5)**2 / 0.1)"},
+    initial={"S": "1.6 + 0.7 * exp(-(x - 2)**2 / 0.1)", "I": "where(abs(x - 5) < 0.5, 1.2 * cos(pi * (x - 5))**2, 0)"},
     time={"end": 1350, "method": "semi-implicit", "step": 15},
     checks={"on_violation": "warn"},
 )

@@ -40,7 +40,7 @@ table(
         ("Least density with τ = 15", "negative", least_density(bad)),
         ("Least density with τ = 5", "nonnegative", least_density(good)),
         (
-            "Where the wave dies: last x with over 10% infected",
+            "Where the wave dies: the least x at which 10% were infected",
             "about 0.1",
             last.points[last.final["attack_rate"] > 0.1].min(),
         ),

@@ -7,8 +7,10 @@ import numpy as np
 
 import fem_epi
 
+NODES = np.linspace(0, np.pi, 315)
 
-def exact(x: np.ndarray, t: float) -> dict[str, np.ndarray]:
+
+def exact(x: float, t: np.ndarray) -> dict[str, np.ndarray]:
     """The solution."""
     return {"u": np.exp(t) * np.sin(x), "v": np.exp(x) * np.cos(t)}
 
@@ -35,11 +37,12 @@ scenario = fem_epi.Scenario(
     },
     initial={"u": "abs(U)", "v": "V"},
     time={"end": 1},
-    output={"every": 1},
+    output={"every": 0.1, "probes": {str(x): [x] for x in NODES}},
 )
 
 
-def mean_error(step: float, end: float = 1, **time: Any) -> float:
-    """The mean absolute error over both components and all nodes, at one time."""
-    result = fem_epi.run(scenario.replace({"time": {"end": end, "step": step, **time}}))
-    return float(np.mean([np.abs(result.final[k] - v) for k, v in exact(result.points[:, 0], end).items()]))
+def mean_error(step: float, **time: Any) -> float:
+    """The mean absolute error over both components, all nodes, and t = 0, 0.1, …, 1."""
+    result = fem_epi.run(scenario.replace({"time": {"end": 1, "step": step, **time}}))
+    errors = [result.probes[str(x)][name] - values for x in NODES for name, values in exact(x, result.times).items()]
+    return float(np.abs(errors).mean())

@@ -1,6 +1,5 @@
 """Farkas (2017): table 6.1 on the test system, and the Ebola model of chapter 7."""
 
-import numpy as np
 from common import panels, save, table
 from farkas_problem import mean_error
 
@@ -20,10 +19,8 @@ PUBLISHED = {
 }
 rows = []
 for step, published in PUBLISHED.items():
-    # The thesis averages over space and time. The shortest steps take long, so two times stand for them all.
-    ends = np.linspace(0.1, 1, 10) if step > 1e-3 else (0.25, 0.75)
-    errors = [np.mean([mean_error(step, end, **time) for end in ends]) for time in METHODS.values()]
-    rows.append((step, *(f"{mine:.2g} ({theirs})" for mine, theirs in zip(errors, published, strict=True))))
+    errors = [mean_error(step, **time) for time in METHODS.values()]
+    rows.append((step, *(f"{mine:.3g} ({theirs})" for mine, theirs in zip(errors, published, strict=True))))
 table("Table 6.1: mean absolute error, with the published one in brackets", ("Step", *METHODS), rows)
 
 # The thesis's emigration rate is less than its kernel needs, so migration creates people.

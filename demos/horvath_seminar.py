@@ -19,14 +19,14 @@ diffusive = fem_epi.Scenario(
     parameters={"infection": 0.05, "recovery": 0.07},
     movement={"diffusion": 0.01},
     initial={"S": 10, "I": "20 * exp(-((x - 0.5)**2 + (y - 0.5)**2) / 0.02)"},
-    time={"end": 5, "method": "imex", "step": 0.017},
+    time={"end": 12.5, "method": "imex", "step": 0.017},
     **shared,
 )
 cases = {
     "lsSIR: I, τ = 0.7": (taylor, "I"),
     "lsSIR: I, τ = 10": (taylor.replace({"time.step": 10, "time.end": 200}), "I"),
     "dsSIR: S, τ = 0.017": (diffusive, "S"),
-    "dsSIR: S, τ = 2.5": (diffusive.replace({"time.step": 2.5, "time.end": 7.5}), "S"),
+    "dsSIR: S, τ = 2.5": (diffusive.replace({"time.step": 2.5, "time.end": 12.5}), "S"),
 }
 figure, axes = panels(2, 3)
 results = []

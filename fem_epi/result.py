@@ -11,6 +11,7 @@ from fem_epi.arrays import Floats
 from fem_epi.monitors.frames import attack_rate
 from fem_epi.monitors.properties import Verdict
 from fem_epi.progression import Progression
+from fem_epi.space.stored import StoredSpace
 from fem_epi.waves import Front, measure_front
 
 if TYPE_CHECKING:
@@ -22,7 +23,8 @@ class Result:
 
     def __init__(self, run: Progression, summary: dict[str, Any], folder: Path | None) -> None:
         system, history = run.setup.system, run.history
-        self._space, records, columns = system.space, history.records, system.layout.columns
+        records, columns = history.records, system.layout.columns
+        self._stored = StoredSpace(system.space, given=system.space.mesh is run.setup.scenario.domain.mesh)
 
         def curves(kind: str, index: int) -> dict[str, Floats]:
             return dict(
@@ -52,14 +54,14 @@ class Result:
     @cached_property
     def fields(self) -> dict[str, Any]:
         """`final` as `dolfinx.fem.Function`s. The first use is collective."""
-        return {name: self._space.function(values, name) for name, values in self.final.items()}
+        return {name: self._stored.function(values, name) for name, values in self.final.items()}
 
     def front(self, origin: Sequence[float], direction: Sequence[float] | None = None) -> Front:
         """The front's distance from `origin`, along `direction` if that is given. It is collective.
 
         The front is where the infected first make up `output.arrival` of the people.
         """
-        space, centre = self._space, np.array([origin], dtype=float)
+        space, centre = self._stored, np.array([origin], dtype=float)
         offsets = self.points - (space.projection.to_map(centre) if space.projection else centre)
         distances = (
             np.linalg.norm(offsets, axis=1) if direction is None else offsets @ direction / np.linalg.norm(direction)
@@ -77,13 +79,9 @@ class Result:
         """The whole mesh with the `final` fields, on every rank: `result.to_pyvista().plot(scalars="I")`."""
         import pyvista
 
-        space = self._space
-
-        def whole(run: Any) -> Any:
-            return np.concatenate(space.comm.allgather(run))
-
-        points = np.pad(whole(space.order.sort(self.points)), ((0, 0), (0, 3 - space.dimension)))
-        kind = pyvista.CellType.LINE if space.dimension == 1 else pyvista.CellType.TRIANGLE
-        grid = pyvista.UnstructuredGrid({kind: whole(space.cells_in_file_order())}, points)
-        grid.point_data.update({name: whole(space.order.sort(values)) for name, values in self.final.items()})
+        cells, values = self._stored.whole(list(self.final.values()))
+        dimension = cells.points.shape[1]
+        kind = pyvista.CellType.LINE if dimension == 1 else pyvista.CellType.TRIANGLE
+        grid = pyvista.UnstructuredGrid({kind: cells.corners}, np.pad(cells.points, ((0, 0), (0, 3 - dimension))))
+        grid.point_data.update(dict(zip(self.final, values, strict=True)))
         return grid

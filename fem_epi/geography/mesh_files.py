@@ -1,11 +1,14 @@
 """Mesh files, in and out, through meshio."""
 
 import io
+import os
 import shutil
+import sys
 import tempfile
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager, redirect_stderr, redirect_stdout
+from importlib import import_module
 from pathlib import Path
 
 import meshio
@@ -50,6 +53,8 @@ def save_mesh(path: Path, cells: Cells, regions: Labels | None) -> None:
         }
     elif regions:
         mesh.cell_data = {"region": [tags]}
+    if path.suffix.lower() == ".xdmf":
+        _load_h5py()
     with _hushed():
         meshio.write(path, mesh, WRITERS[path.suffix.lower()])
 
@@ -66,6 +71,8 @@ def _read(path: Path) -> meshio.Mesh:
             path = Path(folder) / path.name
             path.write_text(text, "utf-8")
         try:
+            if path.suffix.lower() in (".xdmf", ".xmf", ".med", ".h5m", ".cgns", ".hmf"):
+                _load_h5py()
             with _hushed():
                 return meshio.gmsh.read(path) if is_msh else meshio.read(path)
         except (Exception, SystemExit) as error:  # meshio exits, or raises whatever its parser runs into.
@@ -95,6 +102,16 @@ def _read_with_gmsh(path: Path) -> meshio.Mesh:
             model.getPhysicalName(dimension, tag): [tag, dimension] for dimension, tag in model.getPhysicalGroups()
         }
     return meshio.Mesh(coordinates.reshape(-1, 3), blocks, cell_data={"gmsh:physical": groups}, field_data=names)
+
+
+def _load_h5py() -> None:
+    """PETSc's HDF5 is loaded for the whole process. h5py's wheel brings another, and must bind to that one."""
+    flags = sys.getdlopenflags()
+    sys.setdlopenflags(flags | getattr(os, "RTLD_DEEPBIND", 0))
+    try:
+        import_module("h5py")
+    finally:
+        sys.setdlopenflags(flags)
 
 
 @contextmanager

@@ -10,12 +10,13 @@ from typing import IO
 
 from fem_epi.errors import OutputError
 
-#: Its presence says that the names below are ours, and a run holds a lock on it.
+#: It lists the files that runs have written beside it, and a run holds a lock on it.
 MARK = ".fem-epi-run"
-_NAMES = (
-    "summary.json", "scenario.toml", "checkpoint.bin", "fields.pvd", "totals.csv", "regions.csv", "probes.csv",
-    "borders.json", "report.html", "curves.png", "map.png", "arrival.png", "attack_rate.png", "epidemic.gif",
+_RECORDS = (
+    "checkpoint.bin", "fields.pvd", "summary.json", "scenario.toml", "totals.csv", "regions.csv", "probes.csv",
+    "borders.json",
 )  # fmt: skip
+_PICTURES = ("report.html", "curves.png", "map.png", "arrival.png", "attack_rate.png", "epidemic.gif")
 _FRAME = re.compile(r"frame_\d{5,}\.vtu(\.part)?")
 
 
@@ -34,11 +35,25 @@ def partial(path: Path) -> Path:
     return path.with_name(f"{path.name}.part")
 
 
+def adopt(path: Path) -> None:
+    """Note that a file is about to be ours, and refuse if somebody else's has its name."""
+    mark = path.with_name(MARK)
+    if mark.exists() and path.name not in _listed(path.parent):
+        if os.path.lexists(path):
+            raise _foreign(path)
+        with mark.open("a") as file:
+            file.write(f"\n{path.name}")
+
+
 def write_whole(path: Path, content: str | bytes) -> None:
     """Replace a file in one move, so that a reader finds either the old one or the new."""
     with writing(path):
-        partial(path).write_bytes(content.encode() if isinstance(content, str) else content)
-        partial(path).replace(path)
+        adopt(path)
+        try:
+            partial(path).write_bytes(content.encode() if isinstance(content, str) else content)
+            partial(path).replace(path)
+        finally:
+            partial(path).unlink(missing_ok=True)
 
 
 class Claim:
@@ -48,8 +63,10 @@ class Claim:
         self.folder = folder
         with writing(folder):
             folder.mkdir(parents=True, exist_ok=True)
-            if not (folder / MARK).exists() and (foreign := self._written()):
-                raise OutputError(f"{foreign[0]} exists, and no run wrote it. Choose another folder with --out.")
+            ours = self._written()
+            for path in (*(folder / name for name in _RECORDS), *self._frames()):
+                if os.path.lexists(path) and path not in ours:
+                    raise _foreign(path)
             self._lock: IO[str] = (folder / MARK).open("a")
         try:
             self._take_lock()
@@ -64,6 +81,7 @@ class Claim:
         with writing(self.folder):
             for path in self._written():
                 path.unlink()
+            self._lock.truncate(0)
 
     def release(self) -> None:
         """Give the folder up. If the run wrote nothing, leave nothing."""
@@ -82,6 +100,19 @@ class Claim:
             pass  # Some cluster file systems have no locks.
 
     def _written(self) -> list[Path]:
-        paths = [path for name in _NAMES for path in (self.folder / name, partial(self.folder / name))]
-        frames = sorted(path for path in self.folder.glob("frames/*") if _FRAME.fullmatch(path.name))
-        return [path for path in (*paths, *frames) if os.path.lexists(path)]
+        listed = _listed(self.folder)
+        paths = [self.folder / name for name in (*_RECORDS, *_PICTURES) if name in listed]
+        frames = self._frames() if listed else []
+        return [path for path in (*paths, *map(partial, paths), *frames) if os.path.lexists(path)]
+
+    def _frames(self) -> list[Path]:
+        return sorted(path for path in self.folder.glob("frames/*") if _FRAME.fullmatch(path.name))
+
+
+def _listed(folder: Path) -> list[str]:
+    mark = folder / MARK
+    return mark.read_text(errors="replace").split() if mark.exists() else []
+
+
+def _foreign(path: Path) -> OutputError:
+    return OutputError(f"{path} exists, and no run wrote it. Move it, or choose another folder with --out.")

@@ -8,7 +8,7 @@ from pathlib import Path
 
 from fem_epi.backend import MPI
 from fem_epi.errors import OutputError
-from fem_epi.monitors.folder import partial, writing
+from fem_epi.monitors.folder import adopt, partial, writing
 from fem_epi.parallel import collective, on_root
 
 
@@ -18,6 +18,7 @@ def write_shared(comm: MPI.Comm, path: Path, pieces: Iterable[tuple[int, Buffer]
     def create() -> None:
         with writing(path):
             path.parent.mkdir(exist_ok=True)
+            adopt(path)
             partial(path).write_bytes(b"")
 
     def publish() -> None:

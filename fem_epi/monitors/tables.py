@@ -11,7 +11,7 @@ import numpy as np
 
 from fem_epi.errors import OutputError
 from fem_epi.model.flows import Layout
-from fem_epi.monitors.folder import writing
+from fem_epi.monitors.folder import adopt, writing
 from fem_epi.monitors.history import Record
 
 
@@ -38,6 +38,7 @@ class Tables:
             text = _csv(rows if length else [tuple(map(_as_text, headings)), *rows])
             path = self._folder / f"{name}.csv"
             with writing(path):
+                adopt(path)
                 try:
                     with path.open("ab") as file:
                         file.write(text)

@@ -67,12 +67,19 @@ def _not_a_switch(value: Any) -> Any:
     return value
 
 
+def _moderate(value: float) -> float:
+    """Lengths and times are squared and divided by, which must not overflow."""
+    if value and not 1e-30 <= value <= 1e30:
+        raise ValueError("should be between 1e-30 and 1e30")
+    return value
+
+
 AnyCase = BeforeValidator(lambda value: value.strip().lower() if isinstance(value, str) else value)
 Listed = BeforeValidator(lambda value: value if isinstance(value, list | tuple) or value is None else [value])
 
 Number = Annotated[float, BeforeValidator(_not_a_switch), Field(allow_inf_nan=False)]
-Positive = Annotated[Number, Field(gt=0)]
-NonNegative = Annotated[Number, Field(ge=0)]
+Positive = Annotated[Number, Field(gt=0), AfterValidator(_moderate)]
+NonNegative = Annotated[Number, Field(ge=0), AfterValidator(_moderate)]
 Fraction = Annotated[Number, Field(ge=0, le=1)]
 Count = Annotated[int, BeforeValidator(_not_a_switch), Field(ge=1, lt=2**63)]
 Position = Annotated[tuple[Number, ...], Listed, Field(min_length=1, max_length=2)]

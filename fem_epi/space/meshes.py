@@ -16,7 +16,7 @@ def grid_mesh(comm: MPI.Comm, lower: Sequence[float], upper: Sequence[float], co
     nodes, boxes = share(comm, np.prod([len(axis) for axis in axes])), share(comm, np.prod(counts))
     if len(counts) == 1:
         corners = np.column_stack([boxes, boxes + 1])
-        return _create(comm, axes[0][nodes, None], corners, np.full(len(boxes), comm.rank))
+        return create_mesh(comm, axes[0][nodes, None], corners, np.full(len(boxes), comm.rank))
     width = counts[0] + 1
     points = np.column_stack([axes[0][nodes % width], axes[1][nodes // width]])
     row, column = np.divmod(boxes, counts[0])
@@ -24,7 +24,7 @@ def grid_mesh(comm: MPI.Comm, lower: Sequence[float], upper: Sequence[float], co
     more, fewer = MPI.Compute_dims(comm.size, 2)
     across, up = (more, fewer) if counts[0] > counts[1] else (fewer, more)
     ranks = row * up // counts[1] * across + column * across // counts[0]
-    return _create(comm, points, corners.reshape(-1, 3), np.repeat(ranks, 2))
+    return create_mesh(comm, points, corners.reshape(-1, 3), np.repeat(ranks, 2))
 
 
 def distributed_mesh(comm: MPI.Comm, cells: Cells | None) -> Any:
@@ -32,7 +32,7 @@ def distributed_mesh(comm: MPI.Comm, cells: Cells | None) -> Any:
     dimension = comm.bcast(cells and cells.points.shape[1])
     if cells is None:
         cells = Cells(np.empty((0, dimension)), np.empty((0, dimension + 1), dtype=np.int64))
-    return _create(comm, cells.points, cells.corners, _bisect(cells.points[cells.corners[:, 0]], comm.size))
+    return create_mesh(comm, cells.points, cells.corners, _bisect(cells.points[cells.corners[:, 0]], comm.size))
 
 
 def share(comm: MPI.Comm, total: Any) -> Indices:
@@ -51,7 +51,8 @@ def _bisect(points: Floats, parts: int) -> Indices:
     return ranks
 
 
-def _create(comm: MPI.Comm, points: Floats, corners: Indices, ranks: Indices) -> Any:
+def create_mesh(comm: MPI.Comm, points: Floats, corners: Indices, ranks: Indices) -> Any:
+    """A mesh from each rank's run of the points and some of the cells, which go to these `ranks`."""
     dimension = points.shape[1]
     element = basix.ufl.element("Lagrange", ("interval", "triangle")[dimension - 1], 1, shape=(dimension,))
 

@@ -39,7 +39,8 @@ class Space:
         corners = self.functions.dofmap.list
         vertex = np.zeros(self.size + self._nodes.num_ghosts, dtype=np.int32)
         vertex[corners] = mesh.geometry.dofmaps[0]
-        self._input_numbers = mesh.geometry.input_global_indices[vertex[: self.size]]
+        #: The number that each owned node, then each ghost, had when the mesh was given.
+        self.input_numbers: Indices = mesh.geometry.input_global_indices[vertex]
         points = np.ascontiguousarray(mesh.geometry.x[vertex, : self.dimension])
         #: This rank's cells. Their points are the owned nodes, followed by the ghosts.
         self.cells = Cells(points, corners[: mesh.topology.index_map(self.dimension).size_local])
@@ -97,7 +98,7 @@ class Space:
     @cached_property
     def order(self) -> FileOrder:
         """The nodes in the order in which the mesh was given."""
-        return FileOrder(self.comm, self._input_numbers)
+        return FileOrder(self.comm, self.input_numbers[: self.size])
 
     @cached_property
     def global_numbers(self) -> Indices:
