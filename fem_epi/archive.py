@@ -4,13 +4,14 @@ import json
 import logging
 from dataclasses import asdict
 from pathlib import Path
+from time import perf_counter
 from typing import Any
 
 from fem_epi.backend import MPI
 from fem_epi.errors import OutputError
 from fem_epi.monitors import checkpoint
 from fem_epi.monitors.folder import Claim, write_whole
-from fem_epi.monitors.frames import Frames, write_index
+from fem_epi.monitors.frames import Frames, remove_frames, write_index
 from fem_epi.monitors.history import Course
 from fem_epi.monitors.properties import Verdict
 from fem_epi.monitors.tables import Tables
@@ -21,9 +22,12 @@ from fem_epi.scenario.schema import Scenario, blaming
 
 log = logging.getLogger(__name__)
 
+#: The time from one checkpoint to the next, at least, in units of the time that it took to write.
+_CHECKPOINT_SPACING = 25
+
 
 class Archive:
-    """A frame is written, then indexed, then tabled, then checkpointed. Wherever that stops, the folder is sound.
+    """A frame is written, then indexed, then tabled, then perhaps checkpointed. Wherever that stops, the folder is sound.
 
     It is claimed before the mesh is built, but nothing in it is touched until the scenario has proved valid.
     """
@@ -33,6 +37,7 @@ class Archive:
             raise OutputError("--resume and --overwrite contradict each other: give one")
         self.folder, self._comm, self._resume = folder, comm, resume
         self._claim: Claim | None = None
+        self._next_checkpoint = 0.0
         with collective(comm):
             if comm.rank == 0:
                 self._claim = Claim(folder, resume, overwrite)
@@ -67,6 +72,7 @@ class Archive:
         def begin() -> dict[str, Any]:
             if self._header:
                 write_index(self.folder, [record.t for record in history.records])
+                remove_frames(self.folder, first=len(history.records))
             elif self._claim:
                 self._claim.clear()
             write_whole(self.folder / "scenario.toml", as_toml(setup.scenario))
@@ -83,7 +89,10 @@ class Archive:
         self._frames.write(len(records) - 1, run.stepper.t, run.stepper.state, run.arrival.times)
         on_root(self._comm, lambda: write_index(self.folder, [record.t for record in records]))
         on_root(self._comm, lambda: self._tables.append(records[-1]))
-        self.save_checkpoint()
+
+    def checkpoint_is_due(self) -> bool:
+        """Whether the run has gone on long enough for another checkpoint to be a small share of its time."""
+        return self._comm.bcast(perf_counter() >= self._next_checkpoint)
 
     def write_summary(self, summary: dict[str, Any]) -> None:
         """Replace `summary.json`."""
@@ -92,7 +101,8 @@ class Archive:
 
     def save_checkpoint(self) -> None:
         """Store all that `_restore` needs."""
-        run, stepper = self._run, self._run.stepper
+        run, stepper, began = self._run, self._run.stepper, perf_counter()
+        on_root(self._comm, self._tables.sync)
         header = {
             "t": stepper.t,
             "steps": stepper.steps,
@@ -106,6 +116,7 @@ class Archive:
         checkpoint.save(
             self.folder / checkpoint.NAME, run.setup.system.space, header, [*stepper.state, run.arrival.times]
         )
+        self._next_checkpoint = began + _CHECKPOINT_SPACING * (perf_counter() - began)
 
     def _restore(self, header: dict[str, Any]) -> None:
         run = self._run

@@ -2,8 +2,10 @@
 
 from importlib import import_module
 from importlib.util import find_spec
+from typing import Any
 
 from fem_epi.errors import InstallationError
+from fem_epi.hdf5 import load_h5py
 
 if find_spec("dolfinx") is None:
     raise InstallationError(
@@ -17,9 +19,16 @@ if find_spec("dolfinx_solver"):
 
 import basix.ufl
 import dolfinx
-import dolfinx.fem.petsc
 import ufl
 from mpi4py import MPI
 from petsc4py import PETSc
 
-__all__ = ["MPI", "PETSc", "basix", "dolfinx", "ufl"]
+__all__ = ["MPI", "PETSc", "assemble_matrix", "basix", "dolfinx", "ufl"]
+
+
+def assemble_matrix(form: Any) -> Any:
+    """A bilinear form as a PETSc matrix."""
+    load_h5py()  # First, or the caller's own `import h5py` would fail afterwards.
+    matrix = import_module("dolfinx.fem.petsc").assemble_matrix(form)
+    matrix.assemble()
+    return matrix

@@ -1,5 +1,7 @@
 """The command line. It imports the rest only once it knows what is asked, so that `--help` is quick."""
 
+import atexit
+import gc
 import json
 import logging
 import os
@@ -159,6 +161,9 @@ def main() -> NoReturn:
         os.environ["PETSC_OPTIONS"] = " ".join([os.environ.get("PETSC_OPTIONS", ""), *arguments[split + 1 :]]).strip()
         arguments = arguments[:split]
     launcher.limit_threads()
+    # The libraries make a million lasting objects as they load. Sweeping those is a fifth of a small run.
+    gc.set_threshold(500_000)
+    atexit.register(gc.freeze)
     logger = logging.getLogger("fem_epi")
     logger.addHandler(_Messages())
     logger.setLevel(logging.INFO)

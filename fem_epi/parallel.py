@@ -50,4 +50,4 @@ def largest(comm: MPI.Comm, values: ArrayLike) -> float:
 
 def smallest(comm: MPI.Comm, values: ArrayLike) -> float:
     """The least value on any rank."""
-    return -largest(comm, np.negative(values))
+    return float(reduced(comm, np.asarray(values, dtype=np.float64).min(initial=np.inf), MPI.MIN))

@@ -77,8 +77,12 @@ def _march(run: Progression, archive: Archive | None, logbook: Logbook, progress
     def record() -> None:
         run.history.record(stepper.t, stepper.state)
         if archive:
-            archive.write_summary(summarise(run, logbook, "running"))
+            due = archive.checkpoint_is_due() or run.finished
+            if due:
+                archive.write_summary(summarise(run, logbook, "running"))
             archive.add_frame()
+            if due:
+                archive.save_checkpoint()
 
     with (
         deferred_signals(setup.system.space.comm) as told_to_stop,

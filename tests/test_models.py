@@ -104,8 +104,8 @@ def test_migration_against_the_dense_sum(kernel, radius, exact):
         # Interpolating from the factored operator's grid costs about 1.5% for a source half as wide as the kernel.
         assert migration.apply(people) == pytest.approx(expected, abs=0.02 * expected.max())
         net, of_even = np.zeros((2, space.size))
-        migration.add(people, 1.0, net)
-        migration.add(np.ones(space.size), 1.0, of_even)
+        migration.add([people], 1.0, [net])
+        migration.add([np.ones(space.size)], 1.0, [of_even])
         assert abs(net @ space.mass) < 1e-14 * expected.max()
         assert np.abs(of_even).max() < 1e-12 * migration.loss.max()
         assert migration.apply((people > 0.99) * 1.0).min() >= 0

@@ -47,9 +47,9 @@ def test_monotonicity_fires_on_that_peak(method):
 def test_conservation_fires_when_an_operator_loses_people(monkeypatch):
     honest = Laplacian.add
 
-    def leaky(self, values, factor, out):
-        honest(self, values, factor, out)
-        out -= 1e-8 * values
+    def leaky(self, values, factor, out, replace):
+        honest(self, values, factor, out, replace)
+        out[0] -= 1e-8 * values[0]
 
     monkeypatch.setattr(Laplacian, "add", leaky)
     with pytest.raises(fem_epi.PropertyViolation, match="count of people is off"):

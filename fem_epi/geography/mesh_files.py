@@ -1,14 +1,11 @@
 """Mesh files, in and out, through meshio."""
 
 import io
-import os
 import shutil
-import sys
 import tempfile
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager, redirect_stderr, redirect_stdout
-from importlib import import_module
 from pathlib import Path
 
 import meshio
@@ -20,6 +17,7 @@ from fem_epi.geography.freefem import read_freefem
 from fem_epi.geography.gmsh_session import gmsh_session
 from fem_epi.geography.mesh_repair import as_territory
 from fem_epi.geography.territory import Territory
+from fem_epi.hdf5 import load_h5py
 from fem_epi.scenario.formulas import Labels
 from fem_epi.scenario.sections import Domain, Limits
 from fem_epi.text import read_text, require_file
@@ -54,7 +52,7 @@ def save_mesh(path: Path, cells: Cells, regions: Labels | None) -> None:
     elif regions:
         mesh.cell_data = {"region": [tags]}
     if path.suffix.lower() == ".xdmf":
-        _load_h5py()
+        load_h5py()
     with _hushed():
         meshio.write(path, mesh, WRITERS[path.suffix.lower()])
 
@@ -72,7 +70,7 @@ def _read(path: Path) -> meshio.Mesh:
             path.write_text(text, "utf-8")
         try:
             if path.suffix.lower() in (".xdmf", ".xmf", ".med", ".h5m", ".cgns", ".hmf"):
-                _load_h5py()
+                load_h5py()
             with _hushed():
                 return meshio.gmsh.read(path) if is_msh else meshio.read(path)
         except (Exception, SystemExit) as error:  # meshio exits, or raises whatever its parser runs into.
@@ -102,16 +100,6 @@ def _read_with_gmsh(path: Path) -> meshio.Mesh:
             model.getPhysicalName(dimension, tag): [tag, dimension] for dimension, tag in model.getPhysicalGroups()
         }
     return meshio.Mesh(coordinates.reshape(-1, 3), blocks, cell_data={"gmsh:physical": groups}, field_data=names)
-
-
-def _load_h5py() -> None:
-    """PETSc's HDF5 is loaded for the whole process. h5py's wheel brings another, and must bind to that one."""
-    flags = sys.getdlopenflags()
-    sys.setdlopenflags(flags | getattr(os, "RTLD_DEEPBIND", 0))
-    try:
-        import_module("h5py")
-    finally:
-        sys.setdlopenflags(flags)
 
 
 @contextmanager

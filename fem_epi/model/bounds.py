@@ -58,13 +58,14 @@ class Extremes:
             )
         return min(bounds)
 
-    def stiffness(self, movements: Iterable[Movement]) -> float:
+    def stiffness(self, movements: Iterable[Movement], effective: bool = False) -> float:
         """Euler's step for the terms that can be stiff: these movements, the Taylor term, and the rate flows.
 
         Unlike `euler`, it allows for no worst case of infection, and for no crowding that has yet to happen.
+        The `effective` step is stable, but may not keep a lone stiff node nonnegative.
         """
         system, contact = self.system, self.system.contact
-        losses = [a + b for a, b in zip(self._movement_losses(movements), self._rate_losses, strict=True)]
+        losses = [a + b for a, b in zip(self._movement_losses(movements, effective), self._rate_losses, strict=True)]
         rate = max(map(self._greatest, losses))
         if isinstance(contact, Taylor):
             weight = self._greatest(sum(map(self._weight, system.infections)))
@@ -154,8 +155,8 @@ class Extremes:
         """The infectious add up to at most N, so only the largest weight counts."""
         return reduce(np.maximum, (weight.peak() for weight in infection.fields))
 
-    def _movement_losses(self, movements: Iterable[Movement]) -> list[Coefficient]:
-        losses = [(movement.compartments, movement.peak_loss()) for movement in movements]
+    def _movement_losses(self, movements: Iterable[Movement], effective: bool = False) -> list[Coefficient]:
+        losses = [(movement.compartments, movement.peak_loss(effective)) for movement in movements]
         return [sum(loss for group, loss in losses if k in group) for k in range(self.system.compartments)]
 
     def _piling(self, migration: Migration) -> float:

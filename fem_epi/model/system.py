@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from fem_epi.arrays import Coefficient, Floats
+from fem_epi.arrays import Coefficient, Floats, Indices, Mask
 from fem_epi.model.custom import Custom
 from fem_epi.model.flows import NOBODY, Flow, Layout
 from fem_epi.model.rates import Rates
@@ -68,20 +68,21 @@ class System:
 
     def rhs(self, t: float, state: Floats, out: Floats | None = None) -> Floats:
         """f(t, u)"""
-        return self.stage(t, state, 1.0, np.empty_like(state) if out is None else out, carry=0.0)
+        return self.stage(t, state, 1.0, np.empty_like(state) if out is None else out, (0.0, state))
 
-    def stage(
-        self, t: float, state: Floats, step: float, out: Floats, *others: tuple[float, Floats], carry: float = 1.0
-    ) -> Floats:
-        """out = carry·u + step·f(t, u) + Σ weight·other, for up to two `others`."""
+    def stage(self, t: float, state: Floats, step: float, out: Floats, *parts: tuple[float, Floats]) -> Floats:
+        """out = step·f(t, u) + Σ weight·part, for up to three parts. With none, it is an Euler step from u.
+
+        `out` may be u or the first part.
+        """
         rates, (moved, moves) = self.rates, self._moved
         rates.update(t, state)
-        self._add_movement(t, state, moved)
+        self._move(t, state, moved, moves)
         for custom in self.customs:
             custom.add(self.space, self.layout, self.timeline.inside(t), state, moved)
-        (a, first), (b, second) = (*others, (0.0, state), (0.0, state))[:2]
+        (carry, base), (a, first), (b, second) = (*(parts or [(1.0, state)]), (0.0, state), (0.0, state))[:3]
         flows = (*self._wiring, rates.factors, rates.rows, rates.table, self.compartments)
-        stage(out, state, float(carry), float(step), first, float(a), second, float(b), *flows, moved, moves)
+        stage(out, base, carry, state, float(step), first, a, second, b, *flows, moved, moves)
         return out
 
     def gains(self, t: float) -> Floats:
@@ -114,16 +115,20 @@ class System:
         others = tuple(movement for movement in self.movements if not isinstance(movement, Diffusion))
         return replace(self, flows=(), movements=tuple(self.diffusions), customs=()), replace(self, movements=others)
 
-    def _add_movement(self, t: float, state: Floats, out: Floats) -> None:
+    def _move(self, t: float, state: Floats, out: Floats, rows: Mask) -> None:
+        """Fill these rows with the effect of movement. Diffusions come first, and need no zeros to add to."""
+        diffusing = {k for diffusion in self.diffusions for k in diffusion.compartments}
+        for row in set(np.flatnonzero(rows).tolist()) - diffusing:
+            out[row] = 0
         for movement in self.movements:
             factor, mover = movement.at(movement.strength(t))
-            for compartment in movement.compartments:
-                mover.add(state[compartment], factor, out[compartment])
-                if mover.leak is not None:
-                    out[self.layout.balance] -= factor * mover.leak * state[compartment]
+            densities, targets = [state[k] for k in movement.compartments], [out[k] for k in movement.compartments]
+            mover.add(densities, factor, targets, replace=isinstance(movement, Diffusion))
+            if mover.leak is not None:
+                out[self.layout.balance] -= factor * mover.leak * sum(densities)
 
     @cached_property
-    def _moved(self) -> tuple[Floats, np.ndarray]:
+    def _moved(self) -> tuple[Floats, Mask]:
         """Where terms outside the compiled loop are collected, and which rows they touch."""
         moves = np.zeros(self.layout.rows, dtype=bool)
         moves[[k for movement in self.movements for k in movement.compartments]] = True
@@ -133,7 +138,7 @@ class System:
         return np.zeros((self.layout.rows, self.space.size)), moves
 
     @cached_property
-    def _wiring(self) -> tuple[np.ndarray, Floats]:
+    def _wiring(self) -> tuple[Indices, Floats]:
         signs = np.zeros((len(self.flows), self.layout.rows))
         for index, flow in enumerate(self.flows):
             for row, sign in flow.effects(self.layout.balance):

@@ -44,6 +44,8 @@ def _update(
         cases = people = 0.0
         for row in infected:
             cases += state[row, node]
+        if cases < 1e-8 * threshold * fewest:
+            continue
         for row in range(count):
             people += state[row, node]
         before, now = shares[node], cases / max(people, fewest)

@@ -51,9 +51,10 @@ def write_whole(path: Path, content: str | bytes) -> None:
         adopt(path)
         try:
             partial(path).write_bytes(content.encode() if isinstance(content, str) else content)
-            partial(path).replace(path)
-        finally:
+        except OSError:
             partial(path).unlink(missing_ok=True)
+            raise
+        partial(path).replace(path)
 
 
 class Claim:

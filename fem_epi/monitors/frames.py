@@ -1,6 +1,7 @@
 """The series that ParaView opens: `fields.pvd` and the frames that it lists."""
 
 from collections.abc import Sequence
+from itertools import count, takewhile
 from pathlib import Path
 from typing import Any
 
@@ -47,11 +48,17 @@ def attack_rate(system: System, start: Floats, state: Floats) -> Floats:
 
 
 def write_index(folder: Path, times: Sequence[float]) -> None:
-    """List these frames, which must be whole already, and remove any later ones."""
+    """List these frames, which must be whole already."""
     entries = [f'<DataSet timestep="{t!r}" part="0" file="{_name(index)}"/>' for index, t in enumerate(times)]
     lines = ['<?xml version="1.0"?>', '<VTKFile type="Collection" version="1.0">', "<Collection>", *entries]
     write_whole(folder / "fields.pvd", "\n".join([*lines, "</Collection>", "</VTKFile>", ""]))
-    (folder / _name(len(times))).unlink(missing_ok=True)
+
+
+def remove_frames(folder: Path, first: int) -> None:
+    """Remove the frames from this one on, which came after the checkpoint."""
+    later = takewhile(Path.exists, (folder / _name(index) for index in count(first)))
+    for path in reversed(list(later)):
+        path.unlink()
 
 
 def _name(index: int) -> str:

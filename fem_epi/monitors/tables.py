@@ -42,13 +42,17 @@ class Tables:
                 try:
                     with path.open("ab") as file:
                         file.write(text)
-                        file.flush()
-                        os.fsync(file.fileno())
                 except OSError:
                     with suppress(OSError):
                         os.truncate(path, length)
                     raise
             self.lengths[name] += len(text)
+
+    def sync(self) -> None:
+        """Put the rows on the disk, so that no checkpoint can outlive them."""
+        for path in (self._folder / f"{name}.csv" for name in self.lengths):
+            with writing(path), path.open("rb") as file:
+                os.fsync(file.fileno())
 
     def resume(self, lengths: dict[str, int]) -> list[Record]:
         """Cut off the rows that came after a checkpoint, and read those before it."""

@@ -65,18 +65,17 @@ class Halo:
 
     def __init__(self, space: Space, numbers: Indices) -> None:
         self._alone = space.comm.size == 1
-        self._extended = np.empty(0 if self._alone else space.size + len(numbers))
+        self._extended = np.empty((3, 0 if self._alone else space.size + len(numbers)))
         if not self._alone:
             self._owned = space.keep(PETSc.Vec().createMPI((space.size, space.total_nodes), comm=space.comm))
-            self._fetched = space.keep(PETSc.Vec().createWithArray(self._extended[space.size :], comm=PETSc.COMM_SELF))
+            self._fetched = space.keep(PETSc.Vec().createSeq(len(numbers), comm=PETSc.COMM_SELF))
             wanted = space.keep(PETSc.IS().createGeneral(numbers.astype(PETSc.IntType), comm=PETSc.COMM_SELF))
             self._scatter = space.keep(PETSc.Scatter().create(self._owned, wanted, self._fetched, None))
 
-    def extend(self, values: Floats) -> Floats:
-        """The owned values followed by the fetched ones. The next call overwrites the result."""
+    def extend(self, values: Floats, slot: int = 0) -> Floats:
+        """The owned values followed by the fetched ones, in one of three slots that later calls reuse."""
         if self._alone:
             return values
-        self._extended[: len(values)] = values
         with lent(self._owned, values) as owned:
             self._scatter.scatter(owned, self._fetched)
-        return self._extended
+        return np.concatenate([values, self._fetched.array_r], out=self._extended[slot])

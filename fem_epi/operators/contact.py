@@ -73,7 +73,7 @@ class Taylor(Contact):
 
     def __call__(self, t: float, density: Floats, out: Floats) -> Floats:
         np.multiply(density, self.theta, out=out)
-        self.laplacian.add(density, self.phi, out)
+        self.laplacian.add([density], self.phi, [out])
         return out
 
     def parts(self, t: float) -> Parts:

@@ -25,7 +25,7 @@ def automatic_integral(space: Space, kernel: Kernel, quadratic: bool, max_entrie
     edges = kernel.width / space.spacing
     if kernel.uniform and not quadratic and edges >= _FACTORED_FROM[space.dimension] and kernel.moments[0] > 0:
         # The grid gets finer with the mesh, but slowly enough for G to stay cheaper than P and R.
-        points_per_width = 2.5 * edges**0.25 if space.dimension == 2 else 3 * edges**0.5
+        points_per_width = 3 * edges ** (1 / 6) if space.dimension == 2 else 3 * edges**0.5
         spacing = min(kernel.width / points_per_width, float(np.ptp(space.bounds, axis=0).max()) / 8)
         entries = (2 * kernel.radius / spacing * space.spacing / spacing) ** space.dimension
         affordable = entries <= _STENCIL_BUDGET or entries * space.total_nodes <= 1e7

@@ -1,13 +1,15 @@
 """∇·(d∇u) = −Ku/m, with the signs that keep densities nonnegative."""
 
+from collections.abc import Sequence
+
 import numpy as np
 from scipy.sparse import csr_array
 
-from fem_epi.arrays import Coefficient, Floats, Indices
-from fem_epi.backend import dolfinx
-from fem_epi.compiled import compiled
+from fem_epi.arrays import Coefficient, Floats, Indices, ratio
+from fem_epi.backend import assemble_matrix
+from fem_epi.compiled import compiled_in_order
 from fem_epi.operators.algebra import Halo
-from fem_epi.parallel import reduced
+from fem_epi.parallel import largest, reduced
 from fem_epi.space import forms
 from fem_epi.space.space import Space
 
@@ -42,13 +44,30 @@ class Laplacian:
     def apply(self, values: Floats, out: Floats | None = None) -> Floats:
         """Δu"""
         out = np.empty(len(values)) if out is None else out
-        out[:] = 0
-        self.add(values, 1.0, out)
+        self.add([values], 1.0, [out], replace=True)
         return out
 
-    def add(self, values: Floats, factor: float, out: Floats) -> None:
-        """out += factor·Δu"""
-        _add_fluxes(self._starts, self._neighbours, self._rates, self.extend(values), factor, out)
+    def add(self, densities: Sequence[Floats], factor: float, outs: Sequence[Floats], replace: bool = False) -> None:
+        """out += factor·Δu, for each density. Reading the matrix is most of the cost, so three share a pass."""
+        assert self._halo
+        matrix = (self._starts, self._neighbours, self._rates, factor, replace)
+        grouped = len(densities) - len(densities) % 3
+        for k in range(0, grouped, 3):
+            a, b, c = (self._halo.extend(densities[k + slot], slot) for slot in range(3))
+            _add_fluxes_of_three(*matrix, a, b, c, outs[k], outs[k + 1], outs[k + 2])
+        for k in range(grouped, len(densities)):
+            _add_fluxes(*matrix, self.extend(densities[k]), outs[k])
+
+    def effective_loss(self) -> Floats:
+        """Half of a bound on the spectral radius, by node (Collatz and Wielandt's, for |Δ|).
+
+        It equals `loss` on an even mesh, and is as little as half of it at a lone stiff node.
+        """
+        weights = np.ones(self._space.size)
+        for _ in range(8):
+            image = self.apply(weights) + 2 * self.loss * weights
+            bound, weights = ratio(image, weights), image / max(largest(self._space.comm, image), 1e-300)
+        return bound / 2
 
     def extend(self, values: Floats) -> Floats:
         """The values at every node that this rank's rows refer to."""
@@ -63,8 +82,7 @@ class Laplacian:
 
     def _assemble(self) -> None:
         space = self._space
-        matrix = dolfinx.fem.petsc.assemble_matrix(self._form)
-        matrix.assemble()
+        matrix = assemble_matrix(self._form)
         starts, columns, entries = matrix.getValuesCSR()
         matrix.destroy()
         rows = np.repeat(np.arange(space.size, dtype=np.int32), np.diff(starts))
@@ -98,12 +116,37 @@ class Laplacian:
             )
 
 
-@compiled
-def _add_fluxes(starts: Indices, neighbours: Indices, rates: Floats, u: Floats, factor: float, out: Floats) -> None:
+@compiled_in_order
+def _add_fluxes(
+    starts: Indices, neighbours: Indices, rates: Floats, factor: float, replace: bool, u: Floats, out: Floats
+) -> None:
     for node in range(len(out)):
         here, total = u[node], 0.0
-        entry, stop = starts[node], starts[node + 1]
+        entry, stop = np.uint64(starts[node]), np.uint64(starts[node + 1])
         while entry < stop:
             total += rates[entry] * (u[neighbours[entry]] - here)
-            entry += np.uint32(1)
-        out[node] += factor * total
+            entry += np.uint64(1)
+        out[node] = factor * total if replace else out[node] + factor * total
+
+
+@compiled_in_order
+def _add_fluxes_of_three(
+    starts: Indices, neighbours: Indices, rates: Floats, factor: float, replace: bool,
+    u: Floats, v: Floats, w: Floats, out_u: Floats, out_v: Floats, out_w: Floats,
+) -> None:  # fmt: skip
+    for node in range(len(out_u)):
+        u_here, v_here, w_here = u[node], v[node], w[node]
+        u_total = v_total = w_total = 0.0
+        entry, stop = np.uint64(starts[node]), np.uint64(starts[node + 1])
+        while entry < stop:
+            rate, other = rates[entry], neighbours[entry]
+            u_total += rate * (u[other] - u_here)
+            v_total += rate * (v[other] - v_here)
+            w_total += rate * (w[other] - w_here)
+            entry += np.uint64(1)
+        if replace:
+            out_u[node], out_v[node], out_w[node] = factor * u_total, factor * v_total, factor * w_total
+            continue
+        out_u[node] += factor * u_total
+        out_v[node] += factor * v_total
+        out_w[node] += factor * w_total

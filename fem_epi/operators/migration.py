@@ -1,5 +1,6 @@
 """Migration: ∫v(x, y)u(y)dy − v_e(x)u(x)."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -63,9 +64,10 @@ class Migration(Movement):
         """The arrivals, ∫v(x, y)u(y)dy."""
         return np.multiply(sum(part.apply(values) for part in self._arrivals), self._inhabited, out=out)
 
-    def add(self, values: Floats, factor: float, out: Floats) -> None:
+    def add(self, densities: Sequence[Floats], factor: float, outs: Sequence[Floats], replace: bool = False) -> None:
         """Add the arrivals less the departures."""
-        out += factor * (self.apply(values) - self.loss * values)
+        for values, out in zip(densities, outs, strict=True):
+            out[:] = (0 if replace else out) + factor * (self.apply(values) - self.loss * values)
 
     def _departures(self, destinations: Floats) -> Floats:
         """The rate per head at which people leave each node for the nodes marked with 1."""

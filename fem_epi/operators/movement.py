@@ -1,6 +1,7 @@
 """People who move, by diffusion or by migration."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Sequence
 from typing import Protocol
 
 from fem_epi.arrays import Coefficient, Floats
@@ -17,8 +18,8 @@ class Mover(Protocol):
     #: The part of that which arrives nowhere, if there is any. It is negative where people are created.
     leak: Floats | None
 
-    def add(self, values: Floats, factor: float, out: Floats) -> None:
-        """out += factor·Lu"""
+    def add(self, densities: Sequence[Floats], factor: float, outs: Sequence[Floats], replace: bool = False) -> None:
+        """out += factor·Lu, for each density; or, to `replace` what is there, out = factor·Lu."""
 
 
 class Movement(ABC):
@@ -41,10 +42,10 @@ class Movement(ABC):
         """Whether it changes the number of people."""
         return self.at(self.strength.at(0.0))[1].leak is not None
 
-    def peak_loss(self) -> Floats:
-        """The greatest rate per head at which people leave each node during the run."""
+    def peak_loss(self, effective: bool = False) -> Floats:
+        """The greatest rate per head at which people leave each node, or its `effective` part for stability."""
         factor, mover = self.at(self.strength.peak())
-        return factor * mover.loss
+        return factor * (mover.effective_loss() if effective and isinstance(mover, Laplacian) else mover.loss)
 
 
 class Diffusion(Movement):

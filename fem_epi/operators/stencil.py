@@ -8,6 +8,8 @@ from fem_epi.arrays import Floats, Indices
 from fem_epi.operators.kernels import Kernel
 from fem_epi.operators.quadrature import composite_rule
 
+_BARELY = 5e-3
+
 
 def stencil(kernel: Kernel, spacing: float, narrowed: bool) -> tuple[Indices, Floats] | None:
     """The grid offsets and their weights, or None if the grid is too coarse for the kernel.
@@ -26,23 +28,28 @@ def stencil(kernel: Kernel, spacing: float, narrowed: bool) -> tuple[Indices, Fl
     shares = weights / weights.sum()
     centroid = shares @ z
     variance = shares @ ((z - centroid) ** 2).sum(axis=1)
-    shrunk = z
-    for _ in range(8 * narrowed):
-        fractions = shrunk - np.floor(shrunk)
-        left = variance - kernel.dimension / 3 - shares @ (fractions * (1 - fractions)).sum(axis=1)
-        if left < variance / 2:
+    z, centroid = (
+        np.pad(points, [(0, 0)] * (points.ndim - 1) + [(0, 2 - kernel.dimension)]) for points in (z, centroid)
+    )
+    offsets, values = _deposit(z, weights, _BARELY * narrowed)
+    scale = 1.0
+    for _ in range(4 * narrowed):
+        excess = values @ ((offsets - centroid) ** 2).sum(axis=1) / values.sum() + kernel.dimension / 3 - variance
+        if (scale := scale - excess / variance) < 0.5:
             return None
-        shrunk = centroid + (z - centroid) * np.sqrt(left / variance)
-    return _deposit(np.pad(shrunk, ((0, 0), (0, 2 - kernel.dimension))), weights)
+        offsets, values = _deposit(centroid + (z - centroid) * np.sqrt(scale), weights, _BARELY)
+    return offsets, values
 
 
-def _deposit(points: Floats, weights: Floats) -> tuple[Indices, Floats]:
+def _deposit(points: Floats, weights: Floats, trimmed: float) -> tuple[Indices, Floats]:
     below = np.floor(points).astype(np.int64)
     fractions, origin = points - below, below.min(axis=0)
-    grid = np.zeros(below.max(axis=0) - origin + 2)
-    for corner in ((0, 0), (0, 1), (1, 0), (1, 1)):
-        parts = np.where(corner, fractions, 1 - fractions).prod(axis=1)
-        np.add.at(grid, tuple((below - origin + corner).T), weights * parts)
-    # Corners that the rim barely touches would add a tenth to the cost and nothing to the result.
-    kept = grid > 1e-7 * grid.max()
-    return np.argwhere(kept) + origin, grid[kept] * (grid.sum() / grid[kept].sum())
+    shape = below.max(axis=0) - origin + 2
+    first, grid = (below - origin) @ [shape[1], 1], np.zeros(shape.prod())
+    for right, across in enumerate((1 - fractions[:, 0], fractions[:, 0])):
+        for up, along in enumerate((1 - fractions[:, 1], fractions[:, 1])):
+            grid += np.bincount(first + right * shape[1] + up, weights * across * along, len(grid))
+    # Corners that the rim barely touches are a sixth of the cost. A kernel's own thin tail carries its front.
+    edge = np.linalg.norm(np.argwhere(np.ones(shape)) + origin, axis=1) > np.linalg.norm(points, axis=1).max()
+    kept = grid > np.where(edge, trimmed, 1e-15) * grid.max()
+    return np.argwhere(kept.reshape(shape)) + origin, grid[kept] * (grid.sum() / grid[kept].sum())

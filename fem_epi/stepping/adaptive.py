@@ -18,8 +18,8 @@ from fem_epi.stepping.pairs import SSP_COEFFICIENT, Additive, Explicit, Pair
 from fem_epi.stepping.scheme import Scheme
 
 #: By dimension, how many explicit steps cost as much as one with implicit diffusion, or a fully implicit one.
-_IMEX_COST = {1: 3, 2: 12}
-_IMPLICIT_COST = {1: 10, 2: 60}
+_IMEX_COST = {1: 3, 2: 25}
+_IMPLICIT_COST = {1: 20, 2: 150}
 
 
 class Referee(Protocol):
@@ -39,7 +39,8 @@ class Adaptive(Scheme):
         super().__init__(system)
         self._tolerance, self._referee, self._explicit = tolerance, referee, Explicit(system)
         others = [movement for movement in system.movements if movement not in system.diffusions]
-        self._explicit_limit = SSP_COEFFICIENT * extremes.stiffness(system.movements)
+        self._ssp_limit = SSP_COEFFICIENT * extremes.stiffness(system.movements)
+        self._explicit_limit = SSP_COEFFICIENT * extremes.stiffness(system.movements, effective=True)
         self._imex_limit = SSP_COEFFICIENT * extremes.stiffness(others)
         self.memory = {"rejected": 0, "implicit": 0}
 
@@ -54,7 +55,7 @@ class Adaptive(Scheme):
         if "wish" not in memory:
             self.system.rates.update(t, state)
             first = 8 * self._tolerance**0.25 / max(self.system.loss_rate(), 1e-300)
-            memory.update(wish=min(first, stop - t), ceiling=1e300)
+            memory.update(wish=min(first, self._explicit_limit, stop - t), ceiling=1e300)
         while True:
             pair, longest = self._choose(min(memory["wish"], memory["ceiling"], stop - t))
             # Equal steps to the stop leave no sliver, and let an implicit method keep its factors.
@@ -94,7 +95,8 @@ class Adaptive(Scheme):
         if error > 1:
             memory["wish"] = max(ideal, size / 5)
             return None
-        if (not explicit and self._seeds_negatives(state, new)) or self._referee.objects(arrival, new):
+        unproven = not explicit or size > self._ssp_limit
+        if (unproven and self._seeds_negatives(state, new)) or self._referee.objects(arrival, new):
             if explicit and size < self._certainly_safe(t, state):
                 self._referee.concede()
             else:
@@ -119,14 +121,14 @@ class Adaptive(Scheme):
         if self.system.customs:
             return False
         comm, count = self.system.space.comm, self.system.compartments
-        return smallest(comm, new[:count]) < 10 * min(smallest(comm, old[:count]), -1e-280)
+        least = smallest(comm, new[:count])
+        return least < -1e-280 and least < 10 * smallest(comm, old[:count])
 
     def _certainly_safe(self, t: float, state: Floats) -> float:
         """A step so far below the SSP bound that, if it breaks a property, the model itself does."""
         self.system.rates.update(t, state)
         return (
-            min(self._explicit_limit, SSP_COEFFICIENT / max(self.system.loss_rate(), 1e-300), self.system.timeline.end)
-            / 200
+            min(self._ssp_limit, SSP_COEFFICIENT / max(self.system.loss_rate(), 1e-300), self.system.timeline.end) / 200
         )
 
     @cached_property

@@ -46,7 +46,7 @@ class _Resolvent:
         u = self._factors.solve(mass * right)
         if self._stiff:
             residual = right - u
-            laplacian.add(u, coefficient, residual)
+            laplacian.add([u], coefficient, [residual])
             u += self._factors.solve(mass * residual)
         return u
 

@@ -28,5 +28,5 @@ class SSPRK33(InPython):
     def advance(self, t: float, step: float, state: Floats, number: int) -> Floats:
         stage = self.system.stage
         y = stage(t, state, step, np.empty_like(state))
-        stage(t + step, y, step / 4, y, (3 / 4, state), carry=1 / 4)
-        return stage(t + step / 2, y, 2 / 3 * step, y, (1 - 2 / 3, state), carry=2 / 3)
+        stage(t + step, y, step / 4, y, (1 / 4, y), (3 / 4, state))
+        return stage(t + step / 2, y, 2 / 3 * step, y, (2 / 3, y), (1 - 2 / 3, state))

@@ -28,34 +28,41 @@ class Explicit:
 
     @cached_property
     def _registers(self) -> Floats:
-        return np.empty((5, self._system.layout.rows, self._system.space.size))
+        return np.empty((3, self._system.layout.rows, self._system.space.size))
 
     def attempt(self, t: float, step: float, state: Floats) -> tuple[Floats, Floats]:
-        stage, h = self._system.stage, step / 6
-        y4, y5, y6, y9, new = self._registers
-        for index, source in enumerate((state, y4, y4, y4)):
-            stage(t + index * h, source, h, y4)
-        stage(t + 4 * h, y4, 0.4 * h, y5, (0.6, state), carry=0.4)
-        stage(t + 2 * h, y5, h, y6)
-        for index, source in enumerate((y6, y9, y9)):
-            stage(t + (3 + index) * h, source, h, y9)
+        stage, h, count = self._system.stage, step / 6, self._system.compartments
+        early, middle, late = self._registers
+        for index, source in enumerate((state, early, early, early)):
+            stage(t + index * h, source, h, early)
+        stage(t + 4 * h, early, 0.4 * h, middle, (0.4, early), (0.6, state))
+        stage(t + 2 * h, middle, h, late)
+        _subtract_twice(early[:count].ravel(), late[:count].ravel())
+        for index in (3, 4, 5):
+            stage(t + index * h, late, h, late)
         # The weights add up to exactly 1 in floating point, so that nobody is lost over many steps.
-        stage(t + step, y9, 0.1 * step, new, (1.5 - 0.6, y5), (-0.5, state), carry=1.5 - (1.5 - 0.6))
-        norms = np.empty((2, self._system.compartments))
-        _ssp_norms(state, y4, y6, y9, new, self._system.space.mass, norms)
+        new = stage(t + step, late, 0.1 * step, middle, (0.9, middle), (1.5 - 0.9, late), (-0.5, state))
+        norms = np.empty((2, count))
+        _ssp_norms(state, early, late, new, self._system.space.mass, norms)
         return new, norms
 
 
 @compiled
-def _ssp_norms(old: Floats, y4: Floats, y6: Floats, y9: Floats, new: Floats, mass: Floats, norms: Floats) -> None:
-    """The error is τΣe_i·f_i with e = (−1, −1, −1, −1, 4, 7, −3, −3, −3, 2)/70.
+def _subtract_twice(target: Floats, values: Floats) -> None:
+    for i in range(len(target)):
+        target[i] -= 2 * values[i]
 
-    That sum vanishes to third order, and can be had from the registers without storing any f_i.
+
+@compiled
+def _ssp_norms(old: Floats, early: Floats, late: Floats, new: Floats, mass: Floats, norms: Floats) -> None:
+    """The error is τΣe_i·f_i with e = (−1, −1, −1, −1, 4, 7, −3, −3, −3, 2)/70, which vanishes to third order.
+
+    With y_k the state after stage k, that is (2(new − old) − 3(y_4 − 2y_6 + y_9))/7, so no f_i is stored.
     """
     for row in range(norms.shape[1]):
         error = size = 0.0
         for i in range(len(mass)):
-            error += mass[i] * abs(2 * (new[row, i] - old[row, i]) - 3 * (y4[row, i] - 2 * y6[row, i] + y9[row, i]))
+            error += mass[i] * abs(2 * (new[row, i] - old[row, i]) - 3 * (early[row, i] + late[row, i]))
             size += mass[i] * abs(new[row, i])
         norms[0, row], norms[1, row] = error / 7, size
 
@@ -98,9 +105,9 @@ _EMBEDDED = np.array([4586570599/29645900160, 0, 178811875/945068544, 814220225/
 class Additive:
     """Kennedy and Carpenter's ARK4(3)6L[2]SA: the stiff part implicit, and the rest, if any, explicit.
 
-    Ahead of a front, a step's values fall off like the highest power of (I − τL/4)⁻¹ in its stability
-    function. Here that power has a positive weight, so the tail stays positive at any step. The usual
-    L-stable method of order 3 has a negative one.
+    Far ahead of a front, a step's values fall off like the highest power of (I − τL/4)⁻¹ in its stability
+    function. Here that power has a positive weight, so how long a step keeps the tail positive depends on
+    the solution and not on the mesh. The usual L-stable method of order 3 has a negative one.
     """
 
     def __init__(self, stiff: StiffPart, rest: System | None) -> None:

@@ -1,0 +1,1 @@
+"""Timings beside the peers. `make bench` runs them all; `python -m benchmarks NAME...` runs some."""
