@@ -49,7 +49,7 @@ def profiles(axes: Axes, result: fem_epi.Result, title: str) -> None:
 def surface(axes: Axes, result: fem_epi.Result, name: str, title: str) -> None:
     """Draw a density on a rectangle, with anything negative in magenta."""
     values = result.final[name]
-    image = axes.tripcolor(*result.points.T, values, vmin=0, vmax=np.abs(values).max())
+    image = axes.tripcolor(*result.points.round(9).T, values, vmin=0, vmax=np.abs(values).max())
     image.set_cmap(image.get_cmap().with_extremes(under="magenta"))
     axes.set(title=title, aspect="equal")
     axes.figure.colorbar(image, extend="min")

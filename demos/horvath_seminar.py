@@ -23,16 +23,19 @@ diffusive = fem_epi.Scenario(
     **shared,
 )
 cases = {
-    "lsSIR: I, τ = 0.7": (taylor, "I"),
-    "lsSIR: I, τ = 10": (taylor.replace({"time.step": 10, "time.end": 200}), "I"),
-    "dsSIR: S, τ = 0.017": (diffusive, "S"),
-    "dsSIR: S, τ = 2.5": (diffusive.replace({"time.step": 2.5, "time.end": 12.5}), "S"),
+    "lsSIR, τ = 0.7": (taylor, "I"),
+    "lsSIR, τ = 10": (taylor.replace({"time.step": 10, "time.end": 200}), "I"),
+    "dsSIR, τ = 0.017": (diffusive, "S"),
+    "dsSIR, τ = 2.5": (diffusive.replace({"time.step": 2.5, "time.end": 12.5}), "S"),
 }
 figure, axes = panels(2, 3)
 results = []
 for panel, (title, (scenario, name)) in zip([*axes[:2], *axes[3:5]], cases.items(), strict=True):
     results.append(fem_epi.run(scenario))
-    surface(panel, results[-1], name, title)
+    shown = results[-1]
+    if (worst := shown.properties["nonnegativity"]).holds is False:
+        shown, name = fem_epi.run(scenario.replace({"time.end": worst.when})), worst.compartment or name
+    surface(panel, shown, name, f"{title}: {name} at t = {shown.times[-1]:g}")
 
 plan = results[2].plan
 table(

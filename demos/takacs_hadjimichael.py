@@ -82,8 +82,16 @@ rows = []
 for a, radius, *published in BOUNDS:
     summary = fem_epi.run(euler.replace({"parameters.a": a, "transmission.radius": radius})).summary
     ours = [summary[f"{kind}step_bound"] for kind in ("pessimistic_", "", "stepwise_")]
-    rows.append((a, radius, *(f"{mine:.4f} ({theirs:.4f})" for mine, theirs in zip(ours, published, strict=True))))
-table("Table 5.1, with the published value in brackets", ("a", "δ", "τ̃ (4.7)", "τ̂ (4.6)", "τₑ (4.3)"), rows)
+    # We take the kernel's true maximum on the rule. The authors' program takes aδ(1 − 1/√2) times 2β.
+    true_maximum = (1 - np.sqrt((1 + np.polynomial.legendre.leggauss(6)[0][0]) / 2)) * 2.1
+    as_authors = 1 / ((1 / ours[0] - 0.01) * (2 - np.sqrt(2)) / true_maximum + 0.01)
+    pairs = zip((as_authors, *ours[1:]), published, strict=True)
+    rows.append((a, radius, f"{ours[0]:.4f}", *(f"{mine:.4f} ({theirs:.4f})" for mine, theirs in pairs)))
+table(
+    "Table 5.1, with the published value in brackets",
+    ("a", "δ", "τ̃ (4.7)", "τ̃ with the authors' κ", "τ̂ (4.6)", "τₑ (4.3)"),
+    rows,
+)
 
 ERRORS = {
     "euler": (0.825, [4.35e-1, 2.26e-1, 1.14e-1, 5.59e-2, 2.62e-2, 1.13e-2]),

@@ -27,7 +27,7 @@ _CHECKPOINT_SPACING = 25
 
 
 class Archive:
-    """A frame is written, then indexed, then tabled, then perhaps checkpointed. Wherever that stops, the folder is sound.
+    """A frame is written, indexed, tabled and perhaps checkpointed. Wherever that stops, the folder is sound.
 
     It is claimed before the mesh is built, but nothing in it is touched until the scenario has proved valid.
     """

@@ -79,6 +79,9 @@ def check(scenario: Scenario, *, comm: MPI.Comm | None = None) -> Plan:
 def prepared(scenario: Scenario, comm: MPI.Comm) -> Iterator[Setup]:
     """Build everything, and free PETSc's share of it afterwards."""
     with blaming(scenario._file):
+        # Too many steps or frames are refused before the mesh is built.
+        time = scenario.time
+        Schedule(time.end, None if time.method == "auto" else time.step, scenario.output.every, [], scenario.limits)
         ground = prepare_ground(scenario, parameters_of(scenario), comm)
         try:
             yield _set_up(scenario, ground)

@@ -179,6 +179,17 @@ def test_integral_method_seeds_no_outbreak_from_round_off():
     assert (result.final["infections"][result.points[:, 0] > 0.3] == 0).all()
 
 
+def test_implicit_diffusion_does_not_depend_on_the_unit_of_length():
+    def spread(side):
+        domain = {"rectangle": [[0, 0], [side, side]], "cells": 6}
+        time = {"end": 1, "method": "imex", "step": 0.5}
+        return fem_epi.run(
+            sir(domain=domain, movement={"diffusion": 0.1 * side**2}, initial={"S": f"x / {side}"}, time=time)
+        ).final["S"]
+
+    assert spread(1e-8) == pytest.approx(spread(1))
+
+
 def test_default_frames_do_not_shorten_fixed_steps():
     result = fem_epi.run(sir(time={"end": 10, "method": "euler", "step": 0.03}))
     assert result.summary["steps"] == 334

@@ -200,6 +200,11 @@ def test_stage_loop_against_plain_numpy():
         assert case.system.rhs(0, state) == pytest.approx(np.array(expected), abs=1e-15)
 
 
+def test_outbreak_with_no_radius_spreads_as_far_as_it_must():
+    result = fem_epi.run(sir(initial={"population": 40, "outbreaks": [{"at": [0.5, 0.5], "count": 5}]}))
+    assert [result.totals[name][0] for name in "SI"] == pytest.approx([35, 5], rel=1e-14)
+
+
 def test_outbreak_places_exactly_its_count_on_a_coarse_mesh():
     outbreaks = [
         {"at": [0.3, 0.2], "count": 0.5, "radius": 1e-3},

@@ -58,6 +58,11 @@ def test_a_zip_with_a_folder_in_it(tmp_path):
     assert area(tmp_path / "download.zip") == pytest.approx(true_area(WEST, EAST), rel=1e-3)
 
 
+def test_a_folder_with_a_shapefile_in_utf_8_that_does_not_say_so(tmp_path):
+    write(tmp_path / "a.shp").with_suffix(".cpg").unlink()
+    assert area(tmp_path, select={"name": "Côte"}) == pytest.approx(true_area(WEST), rel=1e-3)
+
+
 def test_metres_with_no_crs_are_not_guessed(tmp_path):
     path = write(tmp_path / "a.shp", crs="EPSG:32632")
     path.with_suffix(".prj").unlink()

@@ -26,7 +26,8 @@ NODE_AREA = sqrt(3) / 2
 def mesh_outline(path: Path, domain: Domain, limits: Limits) -> Territory:
     """Read, repair, simplify and mesh an outline."""
     assert domain.resolution
-    require_file(path, limits.file_megabytes)
+    if not path.is_dir():  # GDAL reads some folders, such as a geodatabase.
+        require_file(path, limits.file_megabytes)
     outline = read_outline(path, domain)
     if domain.regions:
         outline.column("domain.regions", domain.regions)

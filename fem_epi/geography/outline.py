@@ -4,6 +4,7 @@ import logging
 import unicodedata
 import warnings
 import zipfile
+from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -135,7 +136,11 @@ def _text(value: Any) -> str:
     """A value as a name: 3.0 is "3", and a missing value is empty."""
     if isinstance(value, float | np.floating):
         return "" if np.isnan(value) else f"{value:.15g}"
-    return "" if value is None else unicodedata.normalize("NFC", " ".join(str(value).split()))
+    text = "" if value is None else str(value)
+    with suppress(UnicodeError):
+        # GDAL takes a shapefile with no .cpg as Latin-1. Real Latin-1 names are not valid UTF-8.
+        text = text.encode("latin-1").decode("utf-8")
+    return unicodedata.normalize("NFC", " ".join(text.split()))
 
 
 def _matches(values: NDArray[Any], column: str, wanted: tuple[Any, ...]) -> NDArray[np.bool_]:

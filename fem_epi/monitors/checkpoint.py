@@ -71,11 +71,17 @@ def fingerprint(scenario: Scenario) -> dict[str, Any]:
     """The scenario with each file replaced by its digest, so that a project's folder may move."""
 
     def digest(path: Path) -> str:
+        # A shapefile keeps its columns and its coordinate system in files of their own.
+        siblings = [path.with_suffix(suffix) for suffix in (".dbf", ".prj") if path.suffix == ".shp"]
+        files = sorted(path.rglob("*")) if path.is_dir() else [path, *filter(Path.exists, siblings)]
+        joint = hashlib.sha256()
         try:
-            with path.open("rb") as file:
-                return f"sha256:{hashlib.file_digest(file, 'sha256').hexdigest()[:16]}"
+            for name in filter(lambda file: not file.is_dir(), files):
+                with name.open("rb") as file:
+                    joint.update(hashlib.file_digest(file, "sha256").digest())
         except OSError as error:
             raise InputError(f"{path}: {error.strerror}") from None
+        return f"sha256:{joint.hexdigest()[:16]}"
 
     return storable(scenario, digest)
 

@@ -59,15 +59,16 @@ class Laplacian:
             _add_fluxes(*matrix, self.extend(densities[k]), outs[k])
 
     def effective_loss(self) -> Floats:
-        """Half of a bound on the spectral radius, by node (Collatz and Wielandt's, for |Δ|).
+        """What to use in place of `loss` for a step of SSPRK104 that is stable, if not certainly nonnegative.
 
-        It equals `loss` on an even mesh, and is as little as half of it at a lone stiff node.
+        It comes from Collatz and Wielandt's bound on the spectral radius of |Δ|, which a lone stiff node raises
+        by as little as half of its `loss`. The method is stable to 13.9, or 2.3 times its SSP coefficient.
         """
         weights = np.ones(self._space.size)
         for _ in range(8):
             image = self.apply(weights) + 2 * self.loss * weights
             bound, weights = ratio(image, weights), image / max(largest(self._space.comm, image), 1e-300)
-        return bound / 2
+        return bound / 2.27
 
     def extend(self, values: Floats) -> Floats:
         """The values at every node that this rank's rows refer to."""

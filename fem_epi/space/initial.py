@@ -52,12 +52,14 @@ def _cases(space: Space, key: str, outbreak: Outbreak, available: Floats, limite
     # However coarse the mesh, the bump reaches the nearest node.
     nearest = smallest(space.comm, distance[space.inhabited])
     radius = max(outbreak.radius, 1.05 * nearest, 1e-9 * space.spacing)
-    bump = np.maximum(1 - (distance / radius) ** 2, 0) ** 2
-    people = 0.0
-    # Where the peak of the bump would need more people than there are, a flat disc may still do.
-    for shape in (bump, (bump > 0) * 1.0):
-        people = float(space.integrate(shape * available))
-        if people > 0 and (not limited or outbreak.count * largest(space.comm, shape) <= people):
-            return np.minimum(outbreak.count / people * shape, 1 if limited else np.inf) * available
-    problem = f"only {people:.4g} people live within {radius:.4g} of {spell(outbreak.at)}. Give a wider radius."
-    raise bad_value(f"{key}.count", outbreak.count, problem)
+    while True:
+        bump = np.maximum(1 - (distance / radius) ** 2, 0) ** 2
+        # Where the peak of the bump would need more people than there are, a flat disc may still do.
+        for shape in (bump, (bump > 0) * 1.0):
+            people = float(space.integrate(shape * available))
+            if people > 0 and (not limited or outbreak.count * largest(space.comm, shape) <= people):
+                return np.minimum(outbreak.count / people * shape, 1 if limited else np.inf) * available
+        if outbreak.radius or radius > largest(space.comm, distance):
+            problem = f"only {people:.4g} people live within {radius:.4g} of {spell(outbreak.at)}"
+            raise bad_value(f"{key}.count", outbreak.count, f"{problem}. Give a wider radius, or fewer cases.")
+        radius = max(1.5 * radius, space.spacing)

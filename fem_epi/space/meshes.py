@@ -59,5 +59,13 @@ def create_mesh(comm: MPI.Comm, points: Floats, corners: Indices, ranks: Indices
     def partition(*_: object) -> Any:
         return dolfinx.graph.adjacencylist(ranks.astype(np.int32)[:, None])._cpp_object
 
+    # `dolfinx.mesh.create_mesh` first tries its array as a list of rows, which triples the time.
+    cells, geometry = (
+        [corners.astype(np.int64, copy=False).ravel()],
+        dolfinx.fem.coordinate_element(element.basix_element),
+    )
     partitioner = partition if comm.size > 1 else None
-    return dolfinx.mesh.create_mesh(comm, corners.astype(np.int64, copy=False), ufl.Mesh(element), points, partitioner)
+    mesh = dolfinx.cpp.mesh.create_mesh(
+        comm, cells, [geometry._cpp_object], np.ascontiguousarray(points), partitioner, 2
+    )
+    return dolfinx.mesh.Mesh(mesh, ufl.Mesh(element))

@@ -37,12 +37,14 @@ class _Resolvent:
 
     def __init__(self, space: Space) -> None:
         self._space, self._factors = space, Factorisation(space, 1, coupled=True, symmetric=True)
+        # PETSc takes a pivot under 1e-14 for zero, whatever the unit of length.
+        self._mass = space.mass * (space.total_nodes / space.area)
         self._version, self._coefficient, self._stiff = 0, math.nan, False
 
     def __call__(self, laplacian: Laplacian, coefficient: float, right: Floats) -> Floats:
         if laplacian.version != self._version or not math.isclose(coefficient, self._coefficient, rel_tol=1e-13):
             self._factorise(laplacian, coefficient)
-        mass = self._space.mass
+        mass = self._mass
         u = self._factors.solve(mass * right)
         if self._stiff:
             residual = right - u
@@ -53,7 +55,7 @@ class _Resolvent:
     def _factorise(self, laplacian: Laplacian, coefficient: float) -> None:
         space = self._space
         rows, columns, values = laplacian.rows()
-        values = space.mass[rows] * ((rows == columns) - coefficient * values)
+        values = self._mass[rows] * ((rows == columns) - coefficient * values)
         # The boundary's zeros are known, and their columns would spoil the symmetry.
         kept = (laplacian.extend(space.inhabited * 1.0)[columns] > 0) | (rows == columns)
         self._factors.update(space.first_node + rows[kept], laplacian.numbers[columns[kept]], values[kept])

@@ -42,6 +42,7 @@ CASES = {
     "diffusion": {"movement": {"diffusion": 0.1}, "boundary": HOSTILE, "method": "imex"},
     "migration": {"movement": {"migration": {"kernel": "tent", "radius": 0.06}}},
     "migration with no radius": {"movement": {"migration": {"kernel": "exp(-3 * r)"}}, "boundary": HOSTILE},
+    "a mesh with ghost cells": {"ghosted": True, **reach(0.3), "movement": {"diffusion": 0.01}, "boundary": HOSTILE},
     "integral": {**reach(0.2), "method": "integral"},
     **{f"ebola, {name}": {**EBOLA, "method": name} for name in ("ssprk33", "theta", "splitting", "patankar", "auto")},
     "auto, implicit": {"domain": LINE, "movement": {"diffusion": 0.5}, "method": "auto"},
@@ -60,6 +61,8 @@ CASES = {
 
 
 def solve(comm, method="ssprk104", **sections):
+    if sections.pop("ghosted", False):
+        sections["domain"] = {"mesh": dolfinx.mesh.create_unit_square(comm, 9, 7)}
     defaults = {
         "domain": {"mesh": meshes[comm.size]},
         "model": {"preset": "sir"},
