@@ -49,11 +49,11 @@ def test_diffusion_to_a_hostile_boundary():
 
 
 def test_diffusivity_that_varies_in_space_and_time():
-    flux = f"0.05 * (1 + t) * (pi * sin(pi * x) * cos(pi * y) + 2 * pi**2 * (1 + x) * {MODE})"
+    flux = f"0.005 * (1 + t) * (pi * sin(pi * x) * cos(pi * y) + 2 * pi**2 * (1 + x) * {MODE})"
     found = measured_order(
         lambda x, y: 2 + mode(x, y),
         parameters={"recovery": 0},
-        movement={"diffusion": {"I": "0.05 * (1 + x) * (1 + t)"}},
+        movement={"diffusion": {"I": "0.005 * (1 + x) * (1 + t)"}},
         source={"I": flux},
         initial={"I": f"2 + {MODE}"},
     )
