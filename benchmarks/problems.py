@@ -1,8 +1,8 @@
 """The problems, and one timed run of any of them: `python -m benchmarks.problems NAME KEY=VALUE...`"""
 
 import json
-import resource
 import sys
+from pathlib import Path
 from typing import Any
 
 import fem_epi
@@ -66,7 +66,9 @@ def main(name: str, *settings: str) -> None:
     from fem_epi.backend import MPI
 
     result = fem_epi.run(scenario(name, *settings))
-    peak = MPI.COMM_WORLD.allreduce(resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * 1024 / 1e6, MPI.MAX)
+    # getrusage's peak would include that of the parent process.
+    kilobytes = Path("/proc/self/status").read_text().partition("VmHWM:")[2].split()[0]
+    peak = MPI.COMM_WORLD.allreduce(int(kilobytes) * 1024 / 1e6, MPI.MAX)
     if MPI.COMM_WORLD.rank == 0:
         figures = {key: result.summary[key] for key in ("nodes", "steps")} | result.summary["seconds"]
         print(json.dumps({**figures, "megabytes": peak, "totals": [result.totals[k][-1] for k in "SIR"]}))

@@ -63,6 +63,7 @@ class Claim:
     def __init__(self, folder: Path, resume: bool, overwrite: bool) -> None:
         self.folder = folder
         with writing(folder):
+            self._made = not folder.exists()
             folder.mkdir(parents=True, exist_ok=True)
             ours = self._written()
             for path in (*(folder / name for name in _RECORDS), *self._frames()):
@@ -89,7 +90,8 @@ class Claim:
         if not self._written():
             with suppress(OSError):
                 (self.folder / MARK).unlink()
-                self.folder.rmdir()
+                if self._made:
+                    self.folder.rmdir()
         self._lock.close()
 
     def _take_lock(self) -> None:

@@ -35,7 +35,7 @@ class Verdict:
     first_broken: float | None = None
 
 
-@dataclass(frozen=True, order=True)
+@dataclass(frozen=True)
 class _Finding:
     """How far one rank's nodes went the wrong way. Larger is worse."""
 
@@ -59,6 +59,7 @@ class Properties:
         self._first_broken: list[float | None] = [None] * 3
         self._conceded = [False] * 3
         self._scale, self._steps, self._inspected = 0.0, 0, -1.0
+        self._previous = np.empty(count if system.movements else (np.count_nonzero(self._directions), len(state[0])))
         self._remember(state)
 
     def objects(self, t: float, state: Floats) -> bool:
@@ -69,6 +70,7 @@ class Properties:
     def concede(self) -> None:
         """No step avoids the last objection, so it is the model that breaks the property."""
         if self._stop:
+            self._record()
             raise PropertyViolation(f"{self._complaint()} No step is short enough: the model itself does this.")
         self._conceded = [a or b for a, b in zip(self._conceded, self._broken, strict=True)]
 
@@ -76,11 +78,7 @@ class Properties:
         """Check an accepted state."""
         if t != self._inspected:
             self._inspect(t, state)
-        self._worst = [
-            new if new.excess > old.excess else old for new, old in zip(self._findings, self._worst, strict=True)
-        ]
-        news = [broken and first is None for broken, first in zip(self._broken, self._first_broken, strict=True)]
-        self._first_broken = [t if new else first for new, first in zip(news, self._first_broken, strict=True)]
+        news = self._record()
         if any(self._broken) and self._stop:
             raise PropertyViolation(self._complaint())
         if any(news):
@@ -113,15 +111,23 @@ class Properties:
         self._steps = steps
         self._remember(state)
 
+    def _record(self) -> list[bool]:
+        """Enter the last inspection in the verdicts, and say which properties it is the first to break."""
+        pairs = zip(self._worst, self._findings, strict=True)
+        self._worst = [max(pair, key=lambda finding: finding.excess) for pair in pairs]
+        news = [broken and first is None for broken, first in zip(self._broken, self._first_broken, strict=True)]
+        self._first_broken = [
+            self._inspected if new else first for new, first in zip(news, self._first_broken, strict=True)
+        ]
+        return news
+
     def _remember(self, state: Floats) -> None:
-        monotone = self._directions != 0
+        """Keep what the next step's monotonicity is measured against."""
         if self._system.movements:
-            self._previous = self._space.integrate(state[: len(monotone)])
-        elif hasattr(self, "_previous"):
-            for slot, row in enumerate(np.flatnonzero(monotone)):
-                self._previous[slot] = state[row]
+            self._previous[:] = self._space.integrate(state[: self._system.compartments])
         else:
-            self._previous = state[: len(monotone)][monotone]
+            for slot, row in enumerate(np.flatnonzero(self._directions)):
+                self._previous[slot] = state[row]
 
     def _inspect(self, t: float, state: Floats) -> None:
         system, space, count = self._system, self._space, self._system.compartments
