@@ -18,6 +18,7 @@ import shapely
 from benchmarks.problems import scenario
 from fem_epi.geography.mesh_files import save_mesh
 from fem_epi.geography.meshing import triangulate
+from fem_epi.launcher import SHARED_CORES
 from fem_epi.scenario.files import as_toml
 
 REPEATS = int(os.environ.get("REPEATS", "3"))
@@ -31,7 +32,8 @@ def once(module: str, *arguments: object, ranks: int = 1) -> dict[str, Any]:
     launcher = [str(Path(sys.executable).with_name("mpiexec")), "-n", str(ranks)] if ranks > 1 else []
     began = perf_counter()
     command = [*launcher, sys.executable, "-m", module, *map(str, arguments)]
-    output = subprocess.run(command, env=os.environ | ONE_THREAD, stdout=subprocess.PIPE, text=True, check=True).stdout
+    environment = os.environ | ONE_THREAD | (SHARED_CORES if ranks > (os.cpu_count() or 1) else {})
+    output = subprocess.run(command, env=environment, stdout=subprocess.PIPE, text=True, check=True).stdout
     return {**(json.loads(output) if output.startswith("{") else {}), "process": perf_counter() - began}
 
 

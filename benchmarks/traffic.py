@@ -9,17 +9,15 @@ import numpy as np
 import fem_epi
 from benchmarks.problems import scenario
 from fem_epi.backend import MPI, PETSc
+from fem_epi.parallel import reduced
+
+REDUCTIONS: list[int] = []
 
 
-class Counting(MPI.Intracomm):
+def note_reduction(frame: Any, event: str, result: Any) -> None:
     """PETSc logs its own messages, but not the reductions made through mpi4py."""
-
-    reductions = reduced_bytes = 0
-
-    def Allreduce(self, send: Any, receive: Any, op: Any) -> None:
-        Counting.reductions += 1
-        Counting.reduced_bytes += receive.nbytes
-        super().Allreduce(send, receive, op)
+    if event == "return" and frame.f_code is reduced.__code__:
+        REDUCTIONS.append(result.nbytes)
 
 
 def counts(name: str, *settings: str) -> np.ndarray:
@@ -27,15 +25,16 @@ def counts(name: str, *settings: str) -> np.ndarray:
 
     def totals() -> np.ndarray:
         logged = PETSc.Log.Event("TSStep").getPerfInfo()
-        return np.array([logged["numMessages"], logged["messageLength"], Counting.reductions, Counting.reduced_bytes])
+        return np.array([logged["numMessages"], logged["messageLength"], len(REDUCTIONS), sum(REDUCTIONS)])
 
     before = totals()
-    summary = fem_epi.run(scenario(name, *settings), comm=Counting(MPI.COMM_WORLD)).summary
+    summary = fem_epi.run(scenario(name, *settings)).summary
     return np.r_[summary["steps"] + summary["rejected_steps"], totals() - before]
 
 
 if __name__ == "__main__":
     PETSc.Log.begin()
+    sys.setprofile(note_reduction)
     *arguments, end = sys.argv[1:]
     # The difference between two runs leaves out the set-up.
     short, long = (

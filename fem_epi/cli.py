@@ -2,6 +2,7 @@
 
 import atexit
 import gc
+import io
 import json
 import logging
 import os
@@ -160,6 +161,8 @@ def main() -> NoReturn:
         split = arguments.index("--")
         os.environ["PETSC_OPTIONS"] = " ".join([os.environ.get("PETSC_OPTIONS", ""), *arguments[split + 1 :]]).strip()
         arguments = arguments[:split]
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="replace")  # A terminal may have no ϑ.
     launcher.limit_threads()
     # The libraries make a million lasting objects as they load. Sweeping those is a fifth of a small run.
     gc.set_threshold(500_000)

@@ -9,6 +9,9 @@ from typing import NoReturn
 
 from fem_epi.errors import InputError, InstallationError
 
+#: MPICH's waiting ranks spin. These make them sleep, and leave the core to a rank that has work.
+SHARED_CORES = {"MPIR_CVAR_CH4_PROGRESS_THROTTLE": "1", "MPIR_CVAR_CH4_PROGRESS_THROTTLE_NO_PROGRESS_COUNT": "200"}
+
 
 def launched_rank() -> int:
     """The rank that a launcher gave this process, or 0."""
@@ -47,6 +50,8 @@ def relaunch(ranks: int, arguments: list[str]) -> NoReturn:
         )
     if not (launcher := shutil.which(_own_launcher())):
         raise InstallationError("-n needs mpiexec, which is neither beside Python nor on the PATH")
+    if ranks > len(os.sched_getaffinity(0) if hasattr(os, "sched_getaffinity") else range(os.cpu_count() or 1)):
+        os.environ.update(SHARED_CORES | dict(os.environ))
     os.execv(launcher, [launcher, "-n", str(ranks), sys.executable, "-m", "fem_epi", *arguments])
 
 

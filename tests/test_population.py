@@ -108,6 +108,7 @@ CLEAN = "name,lon,lat,population\nLabé,-12.25,11.3,107571\nMali,-12.3,12,5479\n
     ("text", "encoding"),
     [
         *((CLEAN, encoding) for encoding in ("utf-8-sig", "utf-16", "utf-16-be", "cp1252", "mac_roman")),
+        (CLEAN + "Total,-24.55,23.3,113050\n", "utf-8"),
         (CLEAN.replace(",", "\t").replace("\n", "\r"), "utf-8"),
         ("Towns of Guinea, 2014\n\nLAT , Longitude (°), Pop\n\n11.3, −12.25, 107 571\n,,\n12, -12.3, 5479,\n", "utf-8"),
         ("sep=;\nLon;Lat;Population\n-12,25;11,3;107.571\n-12,3;12;5.479\n", "utf-8"),

@@ -22,6 +22,7 @@ _HEADINGS = {
     "y": ({"lat", "latitude"}, {"y"}),
     "count": ({"population", "pop", "count", "people", "inhabitants"}, {"total"}),
 }
+_SUMS = {"total", "totals", "grandtotal", "subtotal"}
 _LINES_BEFORE_HEADER = 50
 _DEGREES = re.compile(r"([^°NESW]*)°?\s*([NESW]?)")
 
@@ -52,10 +53,11 @@ def read_towns(settings: Towns, dimension: int) -> TownTable:
             problem = f"more cells than the header. A number or name with {quoted(delimiter)} in it needs quotes."
             raise InputError(f"{path}, line {line}: {problem}")
         texts = [cells[column] if column < len(cells) else "" for column in columns]
-        (towns if all(texts) else incomplete).append((line, texts))
+        is_sum = any(_key(cell) in _SUMS for cell in cells[:2])
+        (towns if all(texts) and not is_sum else incomplete).append((line, texts))
     if incomplete:
         lines = ", ".join(str(line) for line, _ in incomplete[:10])
-        log.warning(f"{path.name}: left out {len(incomplete)} row(s) with no position or no count, at line {lines}")
+        log.warning(f"{path.name}: left out {len(incomplete)} total(s) or incomplete row(s), at line {lines}")
     if not towns:
         raise InputError(f"{path}: the table has no towns")
     marks = _marks(settings, [texts for _, texts in towns], delimiter)

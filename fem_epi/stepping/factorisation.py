@@ -11,6 +11,9 @@ from fem_epi.errors import InstallationError, SolverError
 from fem_epi.operators.algebra import lent
 from fem_epi.space.space import Space
 
+#: PETSc's own factors are quicker to apply, but past this many unknowns far slower to make.
+_MUMPS_FROM = 50_000
+
 
 class Factorisation:
     """Solves directly, without pivoting: on an M-matrix that keeps the sign of even the tiniest value.
@@ -59,7 +62,8 @@ class Factorisation:
         return self.solve(self._krylov(right))
 
     def _configure(self) -> None:
-        ksp, parallel = self._direct.ksp, self._space.comm.size > 1
+        ksp, space = self._direct.ksp, self._space
+        large = space.dimension == 2 and self._sizes[1] > _MUMPS_FROM and PETSc.Sys.hasExternalPackage("mumps")
         ksp.reset()
         ksp.setOperators(self._matrix)
         ksp.setType(PETSc.KSP.Type.PREONLY)
@@ -70,7 +74,7 @@ class Factorisation:
         else:
             pc.setType(PETSc.PC.Type.CHOLESKY if self._symmetric else PETSc.PC.Type.LU)
             self._matrix.setOption(PETSc.Mat.Option.SPD, self._symmetric)
-            if parallel:
+            if large or space.comm.size > 1:
                 self._use_mumps(pc)
             else:
                 pc.setFactorOrdering(PETSc.Mat.OrderingType.ND)
