@@ -25,7 +25,8 @@ def counts(name: str, *settings: str) -> np.ndarray:
 
     def totals() -> np.ndarray:
         logged = PETSc.Log.Event("TSStep").getPerfInfo()
-        return np.array([logged["numMessages"], logged["messageLength"], len(REDUCTIONS), sum(REDUCTIONS)])
+        # The log adds what is received to what is sent.
+        return np.array([logged["numMessages"] / 2, logged["messageLength"] / 2, len(REDUCTIONS), sum(REDUCTIONS)])
 
     before = totals()
     summary = fem_epi.run(scenario(name, *settings)).summary
