@@ -5,9 +5,10 @@ from scipy.optimize import brentq
 from support import LINE, broken, final, order, setup, sir
 
 import fem_epi
+from fem_epi.stepping.additive import Additive
 from fem_epi.stepping.diffusion import DiffusionSolver
 from fem_epi.stepping.newton import Newton
-from fem_epi.stepping.pairs import Additive, Explicit
+from fem_epi.stepping.pairs import Explicit
 
 FRONT = {"S": 1, "I": "0.5 * (x < 0.05)"}
 
@@ -120,6 +121,16 @@ def test_a_step_in_the_data_is_diffused_without_a_negative_value():
     )
     assert result.summary["steps"] < 300
     assert result.properties["nonnegativity"].worst > -1e-250
+
+
+def test_empty_land_does_not_hold_the_implicit_method_back():
+    initial = {"S": "1 * (abs(x - 0.6) > 0.1 or abs(y - 0.5) > 0.2)", "I": "0.1 * exp(-x**2 / 0.02) * (x < 0.45)"}
+    sections = {"transmission": {"form": "nonlocal", "radius": 0.1}, "movement": {"diffusion": {"I": 0.2}}}
+    result = fem_epi.run(
+        sir(domain={"rectangle": [[0, 0], [1, 1]], "cells": 80}, initial=initial, time={"end": 20}, **sections)
+    )
+    assert result.summary["steps"] < 400  # Explicit steps would be 17,000.
+    assert not broken(result)
 
 
 def test_a_very_fast_flow_goes_implicit():

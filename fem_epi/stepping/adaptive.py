@@ -12,14 +12,16 @@ from fem_epi.errors import SolverError
 from fem_epi.model.bounds import Extremes
 from fem_epi.model.system import System
 from fem_epi.parallel import reduced, smallest
+from fem_epi.stepping.additive import Additive
 from fem_epi.stepping.diffusion import DiffusionSolver
 from fem_epi.stepping.newton import Newton
-from fem_epi.stepping.pairs import SSP_COEFFICIENT, Additive, Explicit, Pair
+from fem_epi.stepping.pairs import SSP_COEFFICIENT, Explicit, Pair
 from fem_epi.stepping.scheme import Scheme
 
 #: By dimension, how many explicit steps cost as much as one with implicit diffusion, or a fully implicit one.
 _IMEX_COST = {1: 3, 2: 25}
 _IMPLICIT_COST = {1: 20, 2: 150}
+_UNDERFLOW = 1e-280
 
 
 class Referee(Protocol):
@@ -57,7 +59,9 @@ class Adaptive(Scheme):
             first = 8 * self._tolerance**0.25 / max(self.system.loss_rate(), 1e-300)
             memory.update(wish=min(first, self._explicit_limit, stop - t), ceiling=1e300)
         while True:
-            pair, longest = self._choose(min(memory["wish"], memory["ceiling"], stop - t))
+            # The ceiling rises with every step. In whole octaves, it does not ask for new factors each time.
+            ceiling = 2.0 ** math.floor(math.log2(memory["ceiling"]))
+            pair, longest = self._choose(min(memory["wish"], ceiling, stop - t))
             # Equal steps to the stop leave no sliver, and let an implicit method keep its factors.
             count = math.ceil((stop - t) / longest * (1 - 1e-9))
             size = (stop - t) / count
@@ -117,12 +121,13 @@ class Adaptive(Scheme):
         return error if math.isfinite(error) else math.inf
 
     def _seeds_negatives(self, old: Floats, new: Floats) -> bool:
-        """A negative value far below round-off still grows, as any outbreak does, and then cannot be undone."""
-        if self.system.customs:
+        """Among susceptible people, a negative value far below round-off still grows, as any outbreak does."""
+        system, comm = self.system, self.system.space.comm
+        if system.customs or smallest(comm, new[: system.compartments]) > -_UNDERFLOW:
             return False
-        comm, count = self.system.space.comm, self.system.compartments
-        least = smallest(comm, new[:count])
-        return least < -1e-280 and least < 10 * smallest(comm, old[:count])
+        fertile = old[[flow.driver for flow in system.infections]].any(axis=0)
+        before, after = (smallest(comm, state[: system.compartments, fertile]) for state in (old, new))
+        return after < min(10 * before, -_UNDERFLOW)
 
     def _certainly_safe(self, t: float, state: Floats) -> float:
         """A step so far below the SSP bound that, if it breaks a property, the model itself does."""
