@@ -28,7 +28,7 @@ from fem_epi.scenario.sections import (
 
 
 class Scenario(Section):
-    """Everything that defines a run. Each section is given as its own class, or as a dict.
+    """Everything that defines a run. Each section is given as a dict, and reads back as typed attributes.
 
     Wherever a file takes an expression, code may pass a function whose arguments are named after
     the variables and parameters that it needs, such as `lambda x, t: ...`.

@@ -1,6 +1,7 @@
 """`auto`: steps as long as the error and the properties allow, explicit or implicit as is cheaper."""
 
 import math
+from collections.abc import Callable
 from functools import cached_property
 from typing import Any, Protocol
 
@@ -79,12 +80,15 @@ class Adaptive(Scheme):
     def _choose(self, wish: float) -> tuple[Pair, float]:
         """The cheapest method for steps of about this length, and the longest step that it should take."""
         dimension = self.system.space.dimension
-        options = [(min(wish, self._explicit_limit), 1, "_explicit"), (wish, _IMPLICIT_COST[dimension], "_implicit")]
+        options: list[tuple[float, int, Callable[[], Pair]]] = [
+            (min(wish, self._explicit_limit), 1, lambda: self._explicit),
+            (wish, _IMPLICIT_COST[dimension], lambda: self._implicit),
+        ]
         if self.system.diffusions:
             # The additive method's explicit half is stable over a third of SSPRK104's range.
-            options.append((min(wish, self._imex_limit / 3), _IMEX_COST[dimension], "_imex"))
-        longest, _, name = max(options, key=lambda option: option[0] / option[1])
-        return getattr(self, name), longest
+            options.append((min(wish, self._imex_limit / 3), _IMEX_COST[dimension], lambda: self._imex))
+        longest, _, pair = max(options, key=lambda option: option[0] / option[1])
+        return pair(), longest
 
     def _try(self, pair: Pair, t: float, size: float, arrival: float, state: Floats) -> Floats | None:
         """The new state, or None if the step must be shorter."""
