@@ -12,6 +12,7 @@ from fem_epi.backend import PETSc
 from fem_epi.errors import SolverError
 from fem_epi.model.bounds import Extremes
 from fem_epi.model.system import System
+from fem_epi.operators.contact import Nonlocal
 from fem_epi.parallel import reduced, smallest
 from fem_epi.stepping.additive import Additive
 from fem_epi.stepping.diffusion import DiffusionSolver
@@ -104,7 +105,7 @@ class Adaptive(Scheme):
             memory["wish"] = max(ideal, size / 5)
             return None
         unproven = not explicit or size > self._ssp_limit
-        if (unproven and self._seeds_negatives(state, new)) or self._referee.objects(arrival, new):
+        if (unproven and self._seeds_negatives(t, state, new)) or self._referee.objects(arrival, new):
             if explicit and size < self._certainly_safe(t, state):
                 self._referee.concede()
             else:
@@ -124,14 +125,24 @@ class Adaptive(Scheme):
         error = float((errors / (sizes + floor)).max()) / self._tolerance
         return error if math.isfinite(error) else math.inf
 
-    def _seeds_negatives(self, old: Floats, new: Floats) -> bool:
+    def _seeds_negatives(self, t: float, old: Floats, new: Floats) -> bool:
         """Among susceptible people, a negative value far below round-off still grows, as any outbreak does."""
         system, comm = self.system, self.system.space.comm
         if system.customs or smallest(comm, new[: system.compartments]) > -_UNDERFLOW:
             return False
         fertile = old[[flow.driver for flow in system.infections]].any(axis=0)
-        before, after = (smallest(comm, state[: system.compartments, fertile]) for state in (old, new))
-        return after < min(10 * before, -_UNDERFLOW)
+
+        def least(state: Floats) -> float:
+            rows = state[: system.compartments]
+            if isinstance(system.contact, Nonlocal):
+                # What can grow is the pressure, in which a faint negative value drowns among its neighbours.
+                rows = np.reshape(
+                    [system.contact(t, state[k], state[k].copy()) for k in system.infected],
+                    (len(system.infected), len(fertile)),
+                )
+            return smallest(comm, rows[:, fertile])
+
+        return (after := least(new)) < -_UNDERFLOW and after < 10 * least(old)
 
     def _certainly_safe(self, t: float, state: Floats) -> float:
         """A step so far below the SSP bound that, if it breaks a property, the model itself does."""
